@@ -1,0 +1,113 @@
+"""Pricing, by simulation or from the model's law."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import get_args
+
+from mcsim.analysis.result import Method, Result
+from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble
+from mcsim.engine.blocks import thread_count
+from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
+from mcsim.engine.model import Model
+from mcsim.engine.progress import progress_bar
+from mcsim.inputs.errors import InputError, shown, suggestion
+from mcsim.market.conventions import Conventions
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+from mcsim.payoffs.contract import Contract
+
+_ADVICE = {
+    UNREACHED: "no path reached the payoff behind {}, so the error shown is the most that one path could add",
+    ALL_ALIKE: "every path gave the same payoff for {}, so the error shown is the most that one could differ",
+    FEW_PATHS: "a few paths decide {}, so the error shown may be too small",
+}
+
+
+def price(
+    model: Model | Scenario,
+    /,
+    trades: Sequence[Contract] | None = None,
+    *,
+    pool: Pool | None = None,
+    market: Market | None = None,
+    conventions: Conventions | None = None,
+    method: Method = "monte-carlo",
+    paths: int | None = None,
+    seed: int | None = None,
+    variance_reduction: VarianceReduction | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Price trades under a model, all on the same paths.
+
+    Pass a model with `trades`, `pool` and `market`, or a Scenario, whose parts any of these arguments
+    replace. `threads` defaults to every core and never changes the figures. With `progress`, a long
+    run draws a bar if standard error is a terminal. Bad input raises InputError.
+    """
+    began = time.perf_counter()
+    sampling = {"paths": paths, "seed": seed, "variance_reduction": variance_reduction}
+    scenario = assemble(model, sampling, trades=trades, pool=pool, market=market, conventions=conventions)
+    if method not in get_args(Method):
+        raise InputError(f"cannot use {shown(method)}; {suggestion(method, get_args(Method))}", ("method",))
+    if not scenario.trades:
+        raise InputError("there is nothing to price; add at least one trade", ("trades",))
+    workers = thread_count(threads)
+
+    warnings = []
+    if method == "analytic":
+        with progress_bar("Pricing", len(scenario.trades), progress) as report:
+            figures = _analytic(scenario, report)
+        if unused := [key for key, value in {**sampling, "threads": threads}.items() if value is not None]:
+            warnings.append(
+                f"the analytic method simulates nothing, so it has no use for {', '.join(unused)}"
+            )
+    else:
+        with progress_bar("Simulating", scenario.simulation.paths, progress) as report:
+            figures = _monte_carlo(scenario, workers, report)
+    for trade, measures in zip(scenario.trades, figures, strict=True):
+        warnings.extend(f"trade {shown(trade.id)}: {warning}" for warning in _warnings(trade, measures))
+
+    return Result(
+        scenario=scenario,
+        method=method,
+        warnings=tuple(warnings),
+        seconds=time.perf_counter() - began,
+        _trades={str(trade.id): measures for trade, measures in zip(scenario.trades, figures, strict=True)},
+    )
+
+
+def _analytic(scenario: Scenario, report: Callable[[int], None]) -> list[dict[str, Estimate]]:
+    setting = scenario._setting()
+    figures = []
+    for trade in scenario.trades:
+        measures = trade._measures(trade._exact_legs(setting))
+        figures.append({name: Estimate(measure.value, 0.0) for name, measure in measures.items()})
+        report(len(figures))
+    return figures
+
+
+def _monte_carlo(
+    scenario: Scenario, threads: int, report: Callable[[int], None]
+) -> list[dict[str, Estimate]]:
+    from mcsim.engine.sampling import sample
+
+    setting, simulation = scenario._setting(), scenario.simulation
+    payoffs = []
+    for trade in scenario.trades:
+        payoffs.append(trade._payoff(setting))
+        report(0)
+    horizon = max(trade.maturity for trade in scenario.trades)
+    simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
+    samples = sample(simulator, payoffs, simulation.paths, threads, report)
+    return [
+        {name: legs.estimate(measure) for name, measure in trade._measures(legs.mean).items()}
+        for trade, legs in zip(scenario.trades, samples, strict=True)
+    ]
+
+
+def _warnings(trade: Contract, measures: Mapping[str, Estimate]) -> Iterator[str]:
+    for warning, advice in _ADVICE.items():
+        if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
+            yield f"{advice.format(', '.join(names))}; use more paths or the analytic method"
+    if "par_spread" not in measures:
+        yield "there is no par_spread, as the notional is gone before any coupon is paid"

@@ -1,0 +1,118 @@
+"""A scenario: everything that determines a result."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, SerializeAsAny, model_validator
+
+from mcsim.engine.model import Model
+from mcsim.inputs.errors import InputError, located, shown
+from mcsim.inputs.fields import Title, read_list, whole
+from mcsim.inputs.limits import MAX_PATHS, MAX_TRADES
+from mcsim.inputs.spec import Spec, of_kind
+from mcsim.market.conventions import Conventions
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+from mcsim.models import MODELS
+from mcsim.payoffs import CONTRACTS
+from mcsim.payoffs.contract import Contract
+from mcsim.payoffs.setting import Setting
+
+SCENARIO_FORMAT = 1
+
+VarianceReduction = Literal["none"]
+
+
+class Simulation(Spec):
+    """How to sample."""
+
+    paths: Annotated[int, whole(2, MAX_PATHS)] = 1_000_000
+    """Four times as many halve the standard errors."""
+
+    seed: Annotated[int, whole(0, 2**63 - 1)] = 0
+    """The same seed gives the same paths."""
+
+    variance_reduction: VarianceReduction = "none"
+    """Every path is drawn from the model's own law, with equal weight."""
+
+
+def _trade_key(trade_id: object, place: int) -> str | int:
+    return f"[{shown(trade_id)}]" if isinstance(trade_id, str) and trade_id else place
+
+
+def _read_trades(value: object) -> tuple[Contract, ...]:
+    if isinstance(value, Mapping | Contract):
+        raise InputError("expected a list of trades; head each with [[trades]], or from Python pass [trade]")
+    trades = []
+    for place, item in enumerate(read_list(value, 0, MAX_TRADES)):
+        with located(_trade_key(item.get("id") if isinstance(item, Mapping) else None, place)):
+            trades.append(of_kind(item, Contract, *CONTRACTS))
+    return _with_unique_ids(trades)
+
+
+def _with_unique_ids(trades: Sequence[Contract]) -> tuple[Contract, ...]:
+    taken: dict[str, int] = {}
+    for place, trade in enumerate(trades):
+        if trade.id is not None and taken.setdefault(trade.id, place) != place:
+            problem = f"duplicate id: trades[{taken[trade.id]}] is also {shown(trade.id)}; rename one of them"
+            raise InputError(problem, (place, "id"))
+
+    seen: Counter[str] = Counter()
+
+    def free_id(kind: str) -> str:
+        while True:
+            seen[kind] += 1
+            name = kind if seen[kind] == 1 else f"{kind}-{seen[kind]}"
+            if name not in taken:
+                return name
+
+    return tuple(t.model_copy(update={"id": free_id(t.kind)}) if t.id is None else t for t in trades)
+
+
+def _read_model(value: object) -> Model:
+    return of_kind(value, Model, *MODELS)
+
+
+class Scenario(Spec):
+    """A model, the pool and market it lives in, and the trades to price under it."""
+
+    title: Title = ""
+    market: Market
+    pool: Pool
+    model: Annotated[SerializeAsAny[Model], BeforeValidator(_read_model)]
+    conventions: Conventions = Conventions()
+    simulation: Simulation = Simulation()
+    trades: Annotated[tuple[SerializeAsAny[Contract], ...], BeforeValidator(_read_trades)] = ()
+
+    @model_validator(mode="after")
+    def _check_against_pool(self) -> Self:
+        with located("model"):
+            self.model._check(self.pool)
+        for place, trade in enumerate(self.trades):
+            with located("trades", _trade_key(trade.id, place)):
+                trade._check(self.pool)
+        return self
+
+    def _document(self) -> dict[str, Any]:
+        """The keys of a scenario file that says the same, with the defaults written out."""
+        return {"format": SCENARIO_FORMAT, **self.model_dump(mode="json", exclude_none=True)}
+
+    def _setting(self) -> Setting:
+        return Setting(self.model, self.pool, self.market, self.conventions)
+
+
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def assemble(subject: Scenario | Model, simulation: Mapping[str, Any], **parts: Any) -> Scenario:
+    """The scenario that a call describes: a model with its parts, or a scenario with some replaced."""
+    if isinstance(subject, Scenario):
+        base = dict(subject)
+    elif isinstance(subject, Model):
+        base = {"model": subject, "simulation": Simulation()}
+    else:
+        raise InputError(f"expected a model or a Scenario, not {shown(subject)}; load_scenario reads a file")
+    base["simulation"] = base["simulation"].model_copy(update=_given(simulation))
+    return Scenario(**base | _given(parts))

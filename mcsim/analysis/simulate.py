@@ -1,0 +1,85 @@
+"""Loss paths as tables."""
+
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.analysis.scenario import Scenario, assemble
+from mcsim.engine.blocks import batch_size, cut, run_blocks, thread_count
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.engine.progress import progress_bar
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.errors import InputError, located
+from mcsim.inputs.fields import YEARS
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = dict[str, NDArray[Any]]
+
+
+def simulate(
+    model: Model | Scenario,
+    /,
+    *,
+    pool: Pool | None = None,
+    horizon: float | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> "pd.DataFrame":
+    """The paths that `price` uses for this seed, as a frame of path, time, defaults and loss.
+
+    Each path has a row at time 0 and one for each event, with the totals just after it. `horizon` is
+    in years, by default a scenario's longest maturity. The other arguments are those of `price`.
+    """
+    import pandas as pd
+
+    no_market = None if isinstance(model, Scenario) else Market(rate=0)  # paths do not depend on it
+    scenario = assemble(model, {"paths": paths, "seed": seed}, pool=pool, market=no_market)
+    tables = list(event_tables(scenario, horizon_of(scenario, horizon), threads, progress))
+    return pd.DataFrame({name: np.concatenate([t[name] for t in tables]) for name in tables[0]}, copy=False)
+
+
+def horizon_of(scenario: Scenario, horizon: float | None) -> float:
+    with located("horizon"):
+        if horizon is not None:
+            return float(YEARS.func(horizon))
+        if not scenario.trades:
+            raise InputError("there is no trade to take it from; give a horizon in years")
+    return max(trade.maturity for trade in scenario.trades)
+
+
+def event_tables(
+    scenario: Scenario, horizon: float, threads: int | None, progress: bool
+) -> Generator[Columns]:
+    """The paths in order, a batch at a time."""
+    workers, simulation = thread_count(threads), scenario.simulation
+    simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
+    batches = cut(range(simulation.paths), batch_size(simulator))
+    with (
+        progress_bar("Simulating", simulation.paths, progress) as report,
+        closing(run_blocks(partial(_event_table, simulator), batches, workers)) as tables,
+    ):
+        for batch, table in tables:
+            yield table
+            report(batch.stop)
+
+
+def _event_table(simulator: Simulator, batch: range, workspace: Workspace) -> Columns:
+    paths = simulator.simulate(batch.start, len(batch), workspace)
+    firsts, events = paths.offsets[:-1], paths.offsets[-1]
+    return {
+        "path": np.repeat(np.arange(batch.start, batch.stop), np.diff(paths.offsets) + 1),
+        "time": np.insert(paths.time[:events], firsts, 0),
+        "defaults": np.insert(paths.defaults[:events], firsts, 0),
+        "loss": np.insert(paths.loss[:events], firsts, 0),
+    }

@@ -1,0 +1,116 @@
+"""Judging a simulation against the analytic prices and the user's own figures."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from statistics import NormalDist
+from typing import Any, Literal
+
+from mcsim.analysis.price import price
+from mcsim.analysis.result import Result
+from mcsim.analysis.scenario import Scenario, assemble
+from mcsim.engine.estimates import Estimate
+from mcsim.engine.model import Model
+from mcsim.market.conventions import Conventions
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+from mcsim.payoffs.contract import Contract
+
+FALSE_ALARM_RATE = 1e-3
+"""The chance that a run fails although every reference is right, however many checks it has."""
+
+Verdict = Literal["ok", "too few paths", "mismatch"]
+Against = Literal["analytic", "expected"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One simulated figure beside one reference."""
+
+    id: str
+    measure: str
+    against: Against
+    value: float
+    stderr: float
+    reference: float
+    z: float
+    verdict: Verdict
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Validation(Result):
+    """A Monte Carlo result with its checks. `to_frame` gives a row for each check."""
+
+    _checks: tuple[Check, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check is a mismatch. Some may still have had too few paths to tell."""
+        return all(check.verdict != "mismatch" for check in self._checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "passed": self.passed, "checks": self._rows()}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [asdict(check) for check in self._checks]
+
+
+def validate(
+    model: Model | Scenario,
+    /,
+    trades: Sequence[Contract] | None = None,
+    *,
+    pool: Pool | None = None,
+    market: Market | None = None,
+    conventions: Conventions | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Simulate, and compare each figure with its analytic value and with the trade's `expected` one.
+
+    The arguments are those of `price`.
+    """
+    sampling = {"paths": paths, "seed": seed, "variance_reduction": "none"}
+    scenario = assemble(model, sampling, trades=trades, pool=pool, market=market, conventions=conventions)
+    exact = price(scenario, method="analytic", progress=progress)
+    simulated = price(scenario, threads=threads, progress=progress)
+
+    references: list[tuple[str, str, Against, float]] = []
+    for trade, name in zip(scenario.trades, simulated, strict=True):
+        references += [(name, measure, "analytic", figure.value) for measure, figure in exact[name].items()]
+        references += [
+            (name, measure, "expected", value) for measure, value in (trade.expected or {}).items()
+        ]
+    z_limit = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / len(references))  # Bonferroni
+
+    checks, warnings = [], list(dict.fromkeys(simulated.warnings + exact.warnings))
+    for name, measure, against, reference in references:
+        figure = simulated[name].get(measure)
+        if figure is None:
+            warnings.append(f'trade "{name}": the {against} {measure} is unchecked, as the paths give none')
+            continue
+        z = (figure.value - reference) / (figure.stderr or figure._one_path)
+        verdict = judge(figure, reference, z_limit)
+        checks.append(Check(name, measure, against, figure.value, figure.stderr, reference, z, verdict))
+
+    return Validation(
+        scenario=scenario,
+        method=simulated.method,
+        warnings=tuple(warnings),
+        seconds=simulated.seconds + exact.seconds,
+        _trades=simulated._trades,
+        _checks=tuple(checks),
+    )
+
+
+def judge(figure: Estimate, reference: float, z_limit: float) -> Verdict:
+    """A sample that is short of rare, large payoffs is low in both its mean and its error.
+
+    So a mismatch needs a further z² paths' worth of difference, as in the score interval of a count.
+    """
+    excess = abs(figure.value - reference) - z_limit * figure.stderr
+    if excess > z_limit**2 * figure._one_path:
+        return "mismatch"
+    trusted = excess <= 0 and figure.warning is None
+    return "ok" if trusted or figure.value == reference else "too few paths"

@@ -1,0 +1,20 @@
+"""The `mcsim` command."""
+
+import gc
+import io
+import sys
+
+
+def main() -> None:
+    # Imports make many objects and no garbage. Searching them, during and at exit, took a fifth of a run.
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    from mcsim.cli.commands import app
+
+    try:
+        app(prog_name="mcsim")
+    finally:
+        gc.freeze()

@@ -1,0 +1,199 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mcsim.inputs.errors import InputError, located
+from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    from mcsim.analysis.result import Result
+
+MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+class Method(StrEnum):
+    MONTE_CARLO = "monte-carlo"
+    ANALYTIC = "analytic"
+
+
+class VarianceReduction(StrEnum):
+    NONE = "none"
+
+
+def _whole(text: str) -> int:
+    from mcsim.inputs.fields import read_whole
+
+    try:
+        return read_whole(text, 0, 2**63 - 1)
+    except InputError:
+        raise typer.BadParameter(f"cannot use {text!r}; use a whole number such as 1000000 or 1e6") from None
+
+
+File = Annotated[Path, typer.Argument(help="A scenario in TOML.", metavar="FILE", show_default=False)]
+Paths = Annotated[
+    int | None, typer.Option(parser=_whole, metavar="N", help="Paths to draw, in place of the scenario's.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Seed, in place of the scenario's.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="By default one a core. Never changes the result.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON: fractions, with the inputs and timing.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV: fractions, a row for each figure.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Price portfolio credit derivatives under dynamic loss models, with standard errors.
+
+    Start with `mcsim example`. Exit status: 0 done, 1 a validation failed, 2 bad input.
+    """
+
+
+@app.command()
+def price(
+    file: File,
+    method: Annotated[Method, typer.Option(help="Simulate, or use the exact law.")] = Method.MONTE_CARLO,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    variance_reduction: Annotated[
+        VarianceReduction | None, typer.Option(help="none: plain Monte Carlo, the default.")
+    ] = None,
+    json: Json = False,
+    csv: Csv = False,
+) -> None:
+    """Price a scenario's trades."""
+    with _reporting_errors():
+        from mcsim.analysis.price import price
+        from mcsim.files.scenarios import load_scenario
+
+        _require_one_format(json, csv)
+        scenario = load_scenario(file)
+        with located(file=str(file)):
+            result = price(
+                scenario,
+                method=method.value,
+                paths=paths,
+                seed=seed,
+                variance_reduction=None if variance_reduction is None else variance_reduction.value,
+                threads=threads,
+                progress=True,
+            )
+        _show(result, json, csv)
+
+
+@app.command()
+def validate(
+    file: File,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    json: Json = False,
+    csv: Csv = False,
+) -> None:
+    """Check the simulation against exact prices, and against any `expected` figures."""
+    with _reporting_errors():
+        from mcsim.analysis.validate import validate
+        from mcsim.files.scenarios import load_scenario
+
+        _require_one_format(json, csv)
+        scenario = load_scenario(file)
+        with located(file=str(file)):
+            validation = validate(scenario, paths=paths, seed=seed, threads=threads, progress=True)
+        _show(validation, json, csv)
+    raise typer.Exit(0 if validation.passed else MISMATCH)
+
+
+@app.command()
+def simulate(
+    file: File,
+    out: Annotated[Path, typer.Option(help="The file to write: .parquet or .csv.", show_default=False)],
+    horizon: Annotated[float | None, typer.Option(help="Years. By default the longest maturity.")] = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+) -> None:
+    """Write a scenario's loss paths to a file, a row for each event."""
+    with _reporting_errors():
+        from mcsim.analysis.scenario import assemble
+        from mcsim.analysis.simulate import horizon_of
+        from mcsim.files.paths import write_paths
+        from mcsim.files.scenarios import load_scenario
+
+        scenario = load_scenario(file)
+        with located(file=str(file)):
+            scenario = assemble(scenario, {"paths": paths, "seed": seed})
+            horizon = horizon_of(scenario, horizon)
+            if os.path.realpath(out) == os.path.realpath(file):
+                raise InputError("--out would overwrite this scenario; choose another name")
+            rows = write_paths(out, scenario, horizon, threads)
+        print(f"Wrote {scenario.simulation.paths:,} paths over {horizon:g} years to {out} ({rows:,} rows).")
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.", metavar="[NAME]")] = None,
+) -> None:
+    """List the shipped scenarios, or copy one here."""
+    with _reporting_errors():
+        from mcsim.files.examples import copy_example, example_titles
+
+        if name is not None:
+            copy = copy_example(name)
+            print(f"Wrote {copy}. Now try: mcsim price {copy}")
+            return
+        titles = example_titles()
+        for known, title in titles.items():
+            print(f"{known:{max(map(len, titles))}}  {title}")
+        print("\nCopy one here with: mcsim example NAME")
+
+
+@contextmanager
+def _reporting_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr, flush=True)
+        os._exit(INTERRUPTED)  # everything is cleaned up; a normal exit would wait for a compiling thread
+
+
+def _require_one_format(json: bool, csv: bool) -> None:
+    if json and csv:
+        raise InputError("--json and --csv both print the result; choose one")
+
+
+def _show(result: "Result", json: bool, csv: bool) -> None:
+    if json or csv:
+        from mcsim.files.results import as_csv, as_json
+
+        sys.stdout.write(as_json(result) if json else as_csv(result))
+    else:
+        from mcsim.cli.tables import print_result
+
+        print_result(result)
+    sys.stdout.flush()
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)

@@ -1,0 +1,61 @@
+"""Numbers as a desk quotes them."""
+
+import math
+from typing import NamedTuple
+
+from mcsim.payoffs.contract import Contract
+
+
+class Quoted(NamedTuple):
+    label: str
+    unit: str
+    scale: float
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+QUOTED = {
+    "pv": Quoted("PV", "", 1),
+    "par_spread": Quoted("Par spread", "bp", 1e4),
+    "upfront": Quoted("Upfront", "%", 100),
+    "protection": Quoted("Protection", "%", 100),
+    "annuity": Quoted("Annuity", "years", 1),
+    "gap_risk": Quoted("Gap risk", "%", 100),
+    "trigger_probability": Quoted("Trigger probability", "%", 100),
+}
+
+
+def rounded(measure: str, value: float, stderr: float) -> str:
+    """`value` in its unit, to two digits of the error; with no error, to six digits of its own."""
+    scale = QUOTED[measure].scale
+    yardstick, digits = (stderr, 2) if stderr else (abs(value), 6)
+    if yardstick == 0:
+        return "0"
+    decimals = digits - 1 - math.floor(math.log10(yardstick * scale))
+    if decimals > 10:
+        return f"{value * scale:.6g}"
+    return f"{value * scale:z,.{max(decimals, 0)}f}"
+
+
+def terms(trade: Contract) -> str:
+    """A reminder of what the trade is, such as "22-100% 5y 66bp x10"."""
+    fields = dict(trade)
+    words = []
+    if "attach" in fields:
+        words.append(f"{100 * fields['attach']:g}-{100 * fields['detach']:g}%")
+    elif "k" in fields:
+        words.append(f"default {fields['k']} of {fields['basket_size'] or 'all'}")
+    else:
+        words.append(trade.kind)
+    words.append(f"{fields['start']:g}-{trade.maturity:g}y" if "start" in fields else f"{trade.maturity:g}y")
+    if fields.get("reset"):
+        words.append("reset")
+    if trade.coupon:
+        words.append(f"{1e4 * trade.coupon:g}bp")
+    if "leverage" in fields:
+        words.append(f"x{fields['leverage']:g}")
+    if trade.side == "seller":
+        words.append("sold")
+    return " ".join(words)

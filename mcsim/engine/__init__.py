@@ -1,0 +1,1 @@
+"""What models and payoffs meet through: streams, loss paths, chains, blocks and estimates."""

@@ -1,0 +1,82 @@
+"""Cutting a run into fixed blocks of paths, and running them on threads.
+
+The cuts depend on the model and pool alone and results come back in order, so the thread count
+cannot change a single bit of the answer.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import TypeVar
+
+from mcsim.engine.paths import LossPaths, Simulator
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.errors import located
+from mcsim.inputs.fields import read_whole
+from mcsim.inputs.limits import MAX_THREADS
+
+T = TypeVar("T")
+
+BATCHES_A_BLOCK = 8
+_EVENTS_A_BATCH = 2**21
+_PATHS_A_BATCH = 2**14
+
+
+def batch_size(simulator: Simulator) -> int:
+    """Paths simulated at once: enough to hide Python's overhead, and bounded in memory at worst."""
+    return max(1, min(_PATHS_A_BATCH, _EVENTS_A_BATCH // simulator.max_events))
+
+
+def cut(paths: range, size: int) -> Iterator[range]:
+    return (paths[first : first + size] for first in range(0, len(paths), size))
+
+
+def batches(simulator: Simulator, block: range, workspace: Workspace) -> Iterator[LossPaths]:
+    for batch in cut(block, batch_size(simulator)):
+        workspace.next_batch()
+        yield simulator.simulate(batch.start, len(batch), workspace)
+
+
+def thread_count(wanted: int | None) -> int:
+    """What the user asked for, or one for each core that this process may use."""
+    if wanted is not None:
+        with located("threads"):
+            return read_whole(wanted, 1, MAX_THREADS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_blocks(
+    task: Callable[[range, Workspace], T], blocks: Iterator[range], threads: int
+) -> Generator[tuple[range, T]]:
+    """Each block with `task`'s result for it, in order, with a bounded number under way.
+
+    The pool lives for this call only, so there is nothing for a fork or another caller to trip on.
+    Close the generator to stop early.
+    """
+    abandoned = threading.Event()
+    local = threading.local()
+
+    def run(block: range) -> T:
+        if not hasattr(local, "workspace"):
+            local.workspace = Workspace(abandoned)
+        return task(block, local.workspace)
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="mcsim")
+    under_way: deque[tuple[range, Future[T]]] = deque()
+    try:
+        while True:
+            room = 3 * threads - len(under_way)
+            under_way.extend((block, pool.submit(run, block)) for block in islice(blocks, room))
+            if not under_way:
+                break
+            block, future = under_way.popleft()
+            while not future.done():
+                wait([future], timeout=0.1)  # on Windows an endless wait is deaf to Ctrl-C
+            yield block, future.result()
+        pool.shutdown()
+    finally:
+        abandoned.set()
+        pool.shutdown(wait=False, cancel_futures=True)  # a worker may be seconds into compiling

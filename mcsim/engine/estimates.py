@@ -1,0 +1,82 @@
+"""From mean legs to figures with honest errors."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats
+
+UNREACHED = "no path reached"
+ALL_ALIKE = "all paths alike"
+FEW_PATHS = "few paths"
+
+_FEWEST_PATHS = 10
+"""A leg's variance must be worth this many of its most extreme path for its error to be trusted."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure and its standard error, which is 0 for an analytic one."""
+
+    value: float
+    stderr: float
+
+    warning: str | None = None
+    """Why `stderr` is only rough: "no path reached", "all paths alike" or "few paths"."""
+
+    _one_path: float = field(default=0.0, repr=False, compare=False)
+    """The most that one more path could move the value."""
+
+
+class Measure(NamedTuple):
+    """A figure computed from mean legs, and its derivative in each of them."""
+
+    value: float
+    gradient: Floats
+
+    def times(self, factor: float) -> "Measure":
+        return Measure(factor * self.value + 0.0, factor * self.gradient)  # adding 0.0 turns -0.0 into 0.0
+
+
+def linear(legs: Floats, weights: dict[int, float]) -> Measure:
+    gradient = np.zeros(len(legs))
+    gradient[list(weights)] = list(weights.values())
+    return Measure(math.fsum(gradient * legs), gradient)
+
+
+def ratio(legs: Floats, top: int, bottom: int) -> Measure:
+    value = float(legs[top] / legs[bottom])
+    return Measure(value, linear(legs, {top: 1 / legs[bottom], bottom: -value / legs[bottom]}).gradient)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a run saw of one payoff's legs."""
+
+    paths: int
+    mean: Floats
+    scatter: Floats
+    lowest: Floats
+    highest: Floats
+    quiet: Floats
+    reach: Floats
+
+    def estimate(self, measure: Measure) -> Estimate:
+        """The delta method, with a stand-in for any leg whose variance the sample cannot show."""
+        gradient = measure.gradient
+        used = gradient != 0
+        constant = used & (self.highest - self.lowest <= 1e-13 * self.reach)
+        farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)
+        scarce = used & (self.scatter.diagonal() < _FEWEST_PATHS * farthest**2)
+        one_path = np.abs(gradient) * self.reach / self.paths
+
+        scatter = max(math.fsum((np.outer(gradient, gradient) * self.scatter).flat), 0.0)  # but for rounding
+        stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[constant].sum() ** 2)
+        warning = None
+        if constant.any():
+            warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
+        elif scarce.any():
+            warning = FEW_PATHS
+        return Estimate(measure.value, stderr, warning, float(one_path.sum()))

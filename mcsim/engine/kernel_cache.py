@@ -1,0 +1,79 @@
+"""Numba's disk cache, made safe against edits, upgrades, damage and read-only installs.
+
+Numba checks only the file that defines a kernel, so it misses an edit to an inlined function in
+another. Here each cache file's name carries a digest of the whole package's source.
+"""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for file in sorted(package.rglob("*.py")):
+        if file.is_file():  # editors leave dangling links as locks
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+_DIGEST = _source_digest()
+
+
+@cache
+def _warn_uncached() -> None:
+    warnings.warn(
+        "mcsim cannot store its compiled kernels, so every run compiles them again; "
+        "set NUMBA_CACHE_DIR to a folder you can write to",
+        stacklevel=1,
+    )
+
+
+class _DigestInName(CompileResultCacheImpl):  # type: ignore[misc]
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return str(super().get_filename_base(f"{fullname}.{_DIGEST}", abiflags))
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _DigestInName
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba's version first loads its whole compiler, which takes longer than pricing a million
+        # paths. Kernels that do not allocate run without it.
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything; compiling again repairs it
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            if _source_digest() != _DIGEST:
+                return  # edited under this process, which may now hold a mix of old and new
+            self._remove_outdated()
+            try:
+                self._save_overload(sig, data)
+            except Exception:  # a damaged index: start a new one
+                self.flush()
+                self._save_overload(sig, data)
+        except OSError:
+            _warn_uncached()
+
+    def _remove_outdated(self) -> None:
+        kernel_name = self._impl.filename_base.partition(_DIGEST)[0]
+        for file in Path(self.cache_path).glob(f"{kernel_name}*.nb[ic]"):
+            if _DIGEST not in file.name:
+                file.unlink(missing_ok=True)
+
+
+def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Cache in NUMBA_CACHE_DIR, beside the source or in the user's cache: the first that is writable."""
+    try:
+        dispatcher._cache = _KernelCache(function)
+    except RuntimeError:  # Numba found no such folder
+        _warn_uncached()

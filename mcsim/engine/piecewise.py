@@ -1,0 +1,97 @@
+"""Piecewise quartic tables of smooth functions of time, refined until they are exact enough."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats, Ints
+
+_NODES = np.linspace(0, 1, 5)
+_POWERS = np.arange(5)
+_TO_COEFFICIENTS = np.linalg.inv(_NODES[:, None] ** _POWERS)
+_TO_MIDPOINTS = (_NODES[:-1, None] + 1 / 8) ** _POWERS @ _TO_COEFFICIENTS
+
+_NARROWEST = 1e-10
+"""Years. Doubles could no longer tell the nodes of a narrower panel apart."""
+
+
+class Piecewise(NamedTuple):
+    """Several series on adjoining panels, continuous from the right."""
+
+    starts: Floats
+    widths: Floats
+    coefficients: Floats  # (power, panel, series), in the fraction of the panel that has passed
+
+    def values(self, times: Floats, series: Ints) -> Floats:
+        """Series `series[i]` at `times[i]`. The two broadcast against each other."""
+        return self._evaluate(self.coefficients, times, series)
+
+    def slopes(self, times: Floats, series: Ints) -> Floats:
+        derivative = self.coefficients[1:] * _POWERS[1:, None, None] / self.widths[:, None]
+        return self._evaluate(derivative, times, series)
+
+    def _evaluate(self, coefficients: Floats, times: Floats, series: Ints) -> Floats:
+        panel = np.searchsorted(self.starts[1:], times, side="right")
+        passed = (times - self.starts[panel]) / self.widths[panel]
+        cell = panel * coefficients.shape[2] + series
+        result = coefficients[-1].take(cell)
+        for coefficient in coefficients[-2::-1]:
+            result *= passed
+            result += coefficient.take(cell)
+        return result
+
+
+def joined(tables: Sequence[Piecewise]) -> Piecewise:
+    """One table from several, given in time order."""
+    starts, widths, coefficients = zip(*tables, strict=True)
+    return Piecewise(np.concatenate(starts), np.concatenate(widths), np.concatenate(coefficients, axis=1))
+
+
+def tabulate(
+    advance: Callable[[int, Floats, Floats], Floats],
+    first: Floats,
+    watched: Callable[[Floats], Floats],
+    steps: Floats,
+    span: tuple[float, float],
+    tolerance: float,
+) -> Piecewise:
+    """Tabulate a linear system's exact solution, halving each panel until a quartic fits it.
+
+    The system is in state `first` at span[0] and runs to span[1], which may be the earlier time.
+    `advance(rung, times, states)` moves states, one for each time along their last axis, on by
+    `steps[rung]`. `watched(states)` picks the (series, time) values to keep.
+    """
+    direction = 1.0 if span[1] > span[0] else -1.0
+
+    def moved(rung: int, offsets: Floats, states: Floats) -> Floats:
+        return advance(rung, span[0] + direction * offsets, states)
+
+    offsets, nodes = np.zeros(1), [first]
+    for quarter in range(4):
+        nodes.append(moved(2, offsets + quarter * steps[2], nodes[-1]))
+
+    finished = []
+    for rung in range(1, len(steps) - 2):
+        middles = [moved(rung + 2, offsets + i * steps[rung + 1], nodes[i]) for i in range(4)]
+        predicted = np.tensordot(_TO_MIDPOINTS, [watched(node) for node in nodes], 1)
+        errors = np.abs(predicted - [watched(middle) for middle in middles]).max(axis=(0, 1), initial=0.0)
+        last_rung = rung == len(steps) - 3 or steps[rung] < _NARROWEST
+        # The halves of a panel that fits are kept, and they fit 32 times better.
+        done = np.tile((errors <= tolerance) | last_rung, 2)
+
+        eighths = [point for pair in zip(nodes, middles, strict=False) for point in pair] + nodes[-1:]
+        nodes = [np.concatenate([eighths[i], eighths[i + 4]], axis=-1) for i in range(5)]
+        offsets = np.append(offsets, offsets + steps[rung])
+        samples = np.array([watched(node[..., done]).T for node in nodes])
+        finished.append((offsets[done], np.full(done.sum(), steps[rung]), samples))
+        offsets, nodes = offsets[~done], [node[..., ~done] for node in nodes]
+        if done.all():
+            break
+
+    offsets, widths, samples = joined([Piecewise(*part) for part in finished])
+    if direction < 0:
+        offsets, samples = steps[0] - offsets - widths, samples[::-1]
+    order = np.argsort(offsets)
+    coefficients = np.tensordot(_TO_COEFFICIENTS, samples[:, order], 1)
+    return Piecewise(min(span) + np.maximum(offsets[order], 0.0), widths[order], coefficients)

@@ -1,0 +1,44 @@
+"""What one thread keeps from batch to batch."""
+
+import math
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+
+class Workspace:
+    """Named scratch arrays. Fresh ones would cost a page fault for every few dozen paths."""
+
+    def __init__(self, abandoned: threading.Event | None = None) -> None:
+        self._abandoned = abandoned or threading.Event()
+        self._memory: dict[str, NDArray[Any]] = {}
+        self._shared: tuple[Hashable, Any] | None = None
+
+    def array(self, name: str, shape: int | tuple[int, int], dtype: type = np.float64) -> NDArray[Any]:
+        """An uninitialised array, in the memory of the last one of this name."""
+        size = shape if isinstance(shape, int) else math.prod(shape)
+        memory = self._memory.get(name)
+        if memory is None or len(memory) < size:
+            memory = self._memory[name] = np.empty(size, dtype)
+        return memory[:size].reshape(shape)
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, or its last result in this batch if that was for the same `key`."""
+        if self._shared is None or self._shared[0] != key:
+            self._shared = key, compute()
+        result: T = self._shared[1]
+        return result
+
+    def next_batch(self) -> None:
+        self.stop_if_abandoned()
+        self._shared = None
+
+    def stop_if_abandoned(self) -> None:
+        if self._abandoned.is_set():
+            raise CancelledError

@@ -1,0 +1,1 @@
+"""Reading scenarios and results; writing results and paths."""

@@ -1,0 +1,45 @@
+"""Loss paths as Parquet or CSV, written a batch at a time."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from mcsim.analysis.scenario import Scenario
+from mcsim.analysis.simulate import event_tables
+from mcsim.files.text import replacing
+from mcsim.inputs.errors import InputError
+from mcsim.version import __version__
+
+PATHS_FORMAT = 1
+
+_SCHEMA = pa.schema({"path": pa.int64(), "time": pa.float64(), "defaults": pa.int64(), "loss": pa.float64()})
+_WRITERS = {".parquet": pyarrow.parquet.ParquetWriter, ".csv": pyarrow.csv.CSVWriter}
+
+
+def write_paths(out: Path, scenario: Scenario, horizon: float, threads: int | None) -> int:
+    """Simulate into `out`, and return the number of rows."""
+    open_writer = _WRITERS.get(out.suffix.lower())
+    if open_writer is None:
+        raise InputError("cannot tell which format to write; end the name in .parquet or .csv", file=str(out))
+    about = {
+        "format": PATHS_FORMAT,
+        "version": __version__,
+        "horizon": horizon,
+        "inputs": scenario._document(),
+    }
+    schema = _SCHEMA.with_metadata({"mcsim": json.dumps(about)})
+
+    rows = 0
+    with (
+        replacing(out) as temporary,
+        open_writer(str(temporary), schema) as writer,
+        closing(event_tables(scenario, horizon, threads, progress=True)) as tables,
+    ):
+        for columns in tables:
+            writer.write_table(pa.table(columns, schema=schema))
+            rows += len(columns["path"])
+    return rows

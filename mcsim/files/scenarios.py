@@ -1,0 +1,54 @@
+"""Scenario files."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mcsim.analysis.scenario import SCENARIO_FORMAT, Scenario
+from mcsim.files.text import read_text
+from mcsim.inputs.errors import InputError, located, shown
+from mcsim.inputs.limits import MAX_FILE_BYTES
+
+
+def load_scenario(path: str | os.PathLike[str], /) -> Scenario:
+    """Read a TOML scenario. Anything wrong with it raises InputError."""
+    with located(file=str(path)):
+        return scenario_from(_parse(read_text(Path(path), MAX_FILE_BYTES)))
+
+
+def scenario_from(document: dict[str, Any]) -> Scenario:
+    fields = dict(document)
+    require_format(fields.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    return Scenario(**fields)
+
+
+def require_format(found: object, current: int) -> None:
+    if type(found) is not int or found != current:
+        newer = type(found) is int and found > current
+        remedy = "upgrade mcsim to open this file" if newer else f"write {current}"
+        raise InputError(f"this release reads format {current}, not {shown(found)}; {remedy}", ("format",))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}; {_remedy(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise InputError("a value is nested too deeply or has too many digits; simplify it") from None
+
+
+def _remedy(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    if place is None:
+        return "close the last bracket or quote"
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    if re.search(r"[=\[,]\s*[-+]?[\d.]+\s*(%|bp)", line):
+        return f'in {shown(line)}, put a value with a unit in quotes, as in "3%"'
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return f'in {shown(line)}, replace the curly quotes with plain ones (")'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return f"in {shown(line)}, use a decimal point and no commas, as in 0.5 or 1_000_000"
+    return f"correct {shown(line)}, or a bracket or quote left open before it"

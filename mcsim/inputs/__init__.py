@@ -1,0 +1,1 @@
+"""What every input has in common: checked fields, units, limits and errors."""

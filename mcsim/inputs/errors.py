@@ -1,0 +1,46 @@
+"""The one error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Key = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Input that mcsim refuses. The message gives the file if there is one, the key and the remedy."""
+
+    def __init__(self, problem: str, key: Key = (), file: str | None = None) -> None:
+        super().__init__(problem, key, file)
+        self._problem, self._key, self._file = problem, key, file
+
+    def __str__(self) -> str:
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self._key)
+        key = key.removeprefix(".").replace(".[", "[")
+        return ": ".join(part for part in (self._file, key, self._problem) if part)
+
+
+@contextmanager
+def located(*key: str | int, file: str | None = None) -> Iterator[None]:
+    """Place any InputError raised inside under `key`, and in `file` unless it names its own."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error._problem, (*key, *error._key), error._file or file) from None
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: short, on one line, spelled as in TOML."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a number of over 38 digits"
+    text = f'"{repr(str(value))[1:-1]}"' if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest known one, or else all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(str(word)[:60].lower(), known, n=1, cutoff=0.72)
+    return f'did you mean "{nearest[0]}"?' if nearest else f"use one of: {', '.join(known)}"

@@ -1,0 +1,154 @@
+"""Field types that read numbers and units, and refuse the rest with a remedy."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence, Set
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from mcsim.inputs.errors import InputError, shown
+from mcsim.inputs.limits import MAX_INTENSITY, MAX_YEARS, MIN_YEARS
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(%|bp|bps)?")
+_DECIMAL_PLACES = {None: 0, "%": 2, "bp": 4, "bps": 4}
+
+
+def read_number(value: object, *, units: bool = False) -> float:
+    """A finite number from a number or its text; with `units`, also from "3%" or "500bp"."""
+    example = 'a number such as 0.03, "3%" or "300bp"' if units else "a plain number, with no unit"
+    if isinstance(value, str) and len(value) < 100:
+        match = _QUANTITY.fullmatch(value.strip().lower().replace("−", "-"))
+        if match and (units or not match[2]):
+            # Decimal makes "12%" the very same double as 0.12.
+            value = Decimal(match[1]).scaleb(-_DECIMAL_PLACES[match[2]])
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"cannot read {shown(value)}; write {example}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{shown(value)} is not a finite number; write {example}")
+    return result
+
+
+def percent(value: float) -> str:
+    """A fraction as messages and tables show it."""
+    return f"{100 * value:.8g}%"
+
+
+def _has_unit(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower().endswith(("%", "bp", "bps"))
+
+
+def fraction(low: float, high: float, *, below: bool = False, usual: Sequence[str] = ("%",)) -> Any:
+    """A fraction from `low` to `high`, or to just `below` it. `usual` are the units a desk quotes it in."""
+
+    def allowed(value: float) -> bool:
+        return low <= value and (value < high if below else value <= high)
+
+    def read(value: object) -> float:
+        result = read_number(value, units=True)
+        if allowed(result):
+            return result
+        spellings = [
+            f'"{result:.12g}{unit}"'
+            for unit in usual
+            if not _has_unit(value) and allowed(result / 10 ** _DECIMAL_PLACES[unit])
+        ]
+        if spellings:
+            raise InputError(
+                f"a bare number is a fraction, so {shown(value)} means {percent(result)}; "
+                f"did you mean {' or '.join(spellings)}?"
+            )
+        top = f"below {percent(high)}" if below else percent(high)
+        raise InputError(f"{shown(value)} is out of range; use a value from {percent(low)} to {top}")
+
+    return BeforeValidator(read)
+
+
+def number(low: float, high: float, *, unit: str = "", units: bool = False) -> Any:
+    """A number from `low` to `high`. `unit` only words the message."""
+
+    def read(value: object) -> float:
+        result = read_number(value, units=units)
+        if not low <= result <= high:
+            raise InputError(
+                f"{shown(value)} is out of range; use a value from {low:,.16g} to {high:,.16g} {unit}".strip()
+            )
+        return result
+
+    return BeforeValidator(read)
+
+
+def read_whole(value: object, low: int, high: int) -> int:
+    """A whole number from `low` to `high`; 1e6 is one."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,30}(_\d{1,30}){0,9}", value.strip()):
+        value = int(value)  # a long seed would lose digits as a float
+    approximate = read_number(value)
+    result = int(value) if isinstance(value, numbers.Integral) else int(approximate)
+    if not approximate.is_integer() or not low <= result <= high:
+        raise InputError(f"cannot use {shown(value)}; use a whole number from {low:,} to {high:,}")
+    return result
+
+
+def whole(low: int, high: int) -> Any:
+    return BeforeValidator(lambda value: read_whole(value, low, high))
+
+
+def read_list(value: Any, shortest: int, longest: int) -> tuple[Any, ...]:
+    """The items of a list, tuple or array, counted before any is read."""
+    try:
+        if isinstance(value, str | bytes | Mapping | Set):
+            raise TypeError
+        size = len(value)
+    except TypeError:
+        raise InputError(f"expected a list in square brackets, not {shown(value)}") from None
+    if not shortest <= size <= longest:
+        raise InputError(f"has {size:,} items; give from {shortest:,} to {longest:,}")
+    return tuple(value)
+
+
+def sized(shortest: int, longest: int) -> Any:
+    return BeforeValidator(lambda value: read_list(value, shortest, longest))
+
+
+def require_increasing(values: Sequence[float], key: str, step: float = 0) -> None:
+    """Refuse a list that is unsorted, or whose neighbours are closer than `step`."""
+    for place, (before, after) in enumerate(pairwise(values), start=1):
+        if after <= before:
+            problem = f"{after:g} follows {before:g}; sort the list into increasing order, with no repeats"
+            raise InputError(problem, (key, place))
+        if after - before < step * (1 - 1e-9):
+            raise InputError(f"{after} is too close to {before}; keep them {step:g} apart", (key, place))
+
+
+def _text(longest: int) -> Callable[[object], str]:
+    def read(value: object) -> str:
+        if not isinstance(value, str):
+            raise InputError(f"expected text, not {shown(value)}; put it in quotes")
+        if len(value) > longest or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in value):
+            raise InputError(f"use one line of at most {longest} characters, with no control characters")
+        return value
+
+    return read
+
+
+def _flag(value: object) -> bool:
+    if type(value).__name__ != "bool":  # NumPy's has the same name
+        raise InputError(f"cannot read {shown(value)}; write true or false, without quotes")
+    return bool(value)
+
+
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Label = Annotated[str, BeforeValidator(_text(200))]
+Title = Annotated[str, BeforeValidator(_text(1000))]
+Level = Annotated[float, fraction(0, 1)]
+YEARS = number(MIN_YEARS, MAX_YEARS, unit="years")
+Years = Annotated[float, YEARS]
+Intensity = Annotated[float, number(0, MAX_INTENSITY, unit="a year", units=True)]

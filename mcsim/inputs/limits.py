@@ -1,0 +1,23 @@
+"""Sizes beyond which input is refused. docs/scenarios.md lists them for users."""
+
+MAX_FILE_BYTES = 4 * 2**20
+MAX_RESULT_BYTES = 128 * 2**20
+MAX_TRADES = 10_000
+MAX_YEARS = 50
+MAX_KNOTS = 600
+MAX_AMPLITUDES = 500
+MAX_PATHS = 10**12
+MAX_THREADS = 1024
+
+MAX_NAMES = 10_000
+"""Every event takes at least one name, so this also limits the events of a path."""
+
+MAX_CHAIN_NAMES = 1_500
+"""Exact prices and remaining values multiply dense matrices with a row for each default count."""
+
+MAX_INTENSITY = 1e6
+"""A year. The largest published value is 78."""
+
+MIN_YEARS = 0.001
+MIN_WIDTH = 1e-6
+"""Of a tranche or trigger: far above the tolerance that settles ties."""

@@ -1,0 +1,69 @@
+"""The base of every input object. One class is both the Python object and the file's schema."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mcsim.inputs.errors import InputError, located, shown, suggestion
+
+
+class Spec(BaseModel):
+    """Immutable, checked when built, and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    if not TYPE_CHECKING:  # type checkers derive a better signature from the fields
+
+        def __init__(self, /, **fields: Any) -> None:
+            # Before anything else: a misspelt key would otherwise show up as a missing one.
+            known = type(self).model_fields
+            for key in fields:
+                if key not in known:
+                    name = key if key.isidentifier() and len(key) < 60 else shown(key)
+                    raise InputError(f"unknown key; {suggestion(key, known)}", (name,))
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                _raise_first(error)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields changed. Unlike pydantic's own, it checks the new values."""
+        return type(self)(**{**dict(self), **(update or {})})
+
+
+def _raise_first(error: ValidationError) -> None:
+    fault = error.errors()[0]
+    context = fault.get("ctx", {})
+    with located(*fault["loc"]):
+        if isinstance(context.get("error"), InputError):
+            raise context["error"]
+        if fault["type"] == "missing":
+            raise InputError("this key is required; add it")
+        if fault["type"] == "literal_error":
+            choices = re.findall(r"'([^']*)'", context["expected"])
+            raise InputError(f"cannot use {shown(fault['input'])}; {suggestion(fault['input'], choices)}")
+        if fault["type"] == "model_type":
+            wanted = f"a table of keys (from Python, a {context['class_name']})"
+            raise InputError(f"expected {wanted}, not {shown(fault['input'])}")
+        raise InputError(f"cannot use {shown(fault['input'])}; {fault['msg'].lower()}")
+
+
+S = TypeVar("S", bound=Spec)
+
+
+def of_kind(value: object, base: type[S], *choices: type[S]) -> S:
+    """`value` if it is already a `base`, or else the one of `choices` that its `kind` key names."""
+    if isinstance(value, base):
+        return value
+    kinds = {choice.model_fields["kind"].default: choice for choice in choices}
+    if not isinstance(value, Mapping):
+        classes = ", ".join(choice.__name__ for choice in choices)
+        raise InputError(f"expected a table with a kind (from Python: {classes}), not {shown(value)}")
+    if "kind" not in value:
+        raise InputError(f"this key is required; use one of: {', '.join(kinds)}", ("kind",))
+    kind = value["kind"]
+    if not isinstance(kind, str) or kind not in kinds:
+        raise InputError(f"unknown kind {shown(kind)}; {suggestion(kind, kinds)}", ("kind",))
+    return kinds[kind](**value)

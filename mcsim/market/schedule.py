@@ -1,0 +1,61 @@
+"""When a swap pays, and what a payment is worth today."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats
+
+SAME_TIME = 1e-9
+"""Years. Times this close, about 30 ms, differ only by rounding."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Coupon periods counted back from maturity, so that only the first can be short.
+
+    Trades with equal schedules share the work of discounting each default.
+    """
+
+    start: float
+    maturity: float
+    periods_a_year: int
+    accrual_on_default: bool
+    protection_at_default: bool
+    rate: float
+
+    @cached_property
+    def dates(self) -> Floats:
+        """`start`, then each coupon date. Period i is dates[i] <= t < dates[i + 1]."""
+        periods = math.ceil((self.maturity - self.start - SAME_TIME) * self.periods_a_year)
+        coupon_dates = self.maturity - np.arange(periods - 1, -1, -1) / self.periods_a_year
+        return np.concatenate([[self.start], coupon_dates])
+
+    def discount(self, times: Floats, out: Floats | None = None) -> Floats:
+        exponents = np.multiply(times, -self.rate, out=out)
+        return np.exp(exponents, out=out)
+
+    @cached_property
+    def largest_discount(self) -> float:
+        return float(self.discount(self.dates).max())
+
+    @cached_property
+    def coupon_values(self) -> Floats:
+        """Today's value of each period's unit coupon on the whole notional."""
+        return np.diff(self.dates) * self.discount(self.dates[1:])
+
+    @cached_property
+    def annuities(self) -> Floats:
+        """Today's value of all unit coupons after each of `dates`, if nothing defaults."""
+        return np.append(np.cumsum(self.coupon_values[::-1])[::-1], 0.0)
+
+    def annuity_after(self, times: Floats) -> Floats:
+        """The same for any times from `start` on. A coupon due at that very time is past."""
+        return self.annuities[np.searchsorted(self.dates, times, side="right") - 1]
+
+    def snapped(self, times: Floats) -> Floats:
+        """`times`, with those that only rounding keeps off a date moved onto it."""
+        nearest = self.dates[np.abs(times[:, None] - self.dates).argmin(axis=1)]
+        return np.where(np.abs(nearest - times) < SAME_TIME, nearest, times)

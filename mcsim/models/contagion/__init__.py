@@ -1,0 +1,1 @@
+"""Markov contagion among exchangeable names (Herbertsson 2008)."""

@@ -1,0 +1,77 @@
+"""The contagion model's inputs."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mcsim.engine.chain import Chain
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import Intensity, number, require_increasing, sized, whole
+from mcsim.inputs.limits import MAX_INTENSITY, MAX_NAMES
+from mcsim.market.pool import Pool
+from mcsim.models.contagion.law import ContagionChain
+
+Jump = Annotated[float, number(-MAX_INTENSITY, MAX_INTENSITY, unit="a year", units=True)]
+
+
+class Contagion(Model):
+    """Each default raises every survivor's intensity: after k defaults it is a + b_1 + ... + b_k."""
+
+    kind: Literal["contagion"] = "contagion"
+
+    base_intensity: Intensity
+    """a: each name's default intensity a year, before any default."""
+
+    jumps: Annotated[tuple[Jump, ...], sized(1, MAX_NAMES)]
+    """b_k, one for each band of k. Negative is allowed while no intensity falls below zero."""
+
+    breaks: Annotated[tuple[Annotated[int, whole(2, MAX_NAMES)], ...], sized(0, MAX_NAMES)] = ()
+    """The k at which each band after the first starts. The first starts at k = 1."""
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        require_increasing(self.breaks, "breaks")
+        if len(self.jumps) != len(self.breaks) + 1:
+            raise InputError(
+                f"has {len(self.jumps)} values for {len(self.breaks)} breaks; give one more jump than "
+                "breaks, as the last band runs to the end of the pool",
+                ("jumps",),
+            )
+        return self
+
+    def _check(self, pool: Pool) -> None:
+        if self.breaks and self.breaks[-1] >= pool.names:
+            raise InputError(
+                f"a band from default {self.breaks[-1]} has no survivor to act on in a pool of "
+                f"{pool.names} names; remove that break and its jump, or raise pool.names",
+                ("breaks", len(self.breaks) - 1),
+            )
+        self._default_rates(pool)
+
+    def _default_rates(self, pool: Pool) -> Floats:
+        """q_k, the rate of the next default after k = 0, 1, ..., names defaults."""
+        bands = np.searchsorted(self.breaks, np.arange(1, pool.names), side="right")
+        changes = np.append(self.base_intensity, np.array(self.jumps)[bands])
+        intensities = np.cumsum(changes)
+        # Jumps that cancel on paper, as 0.3 - 3 * 0.1 does, must cancel here.
+        intensities[np.abs(intensities) <= 1e-13 * np.cumsum(np.abs(changes))] = 0.0
+        if intensities.min() < 0:
+            defaults = int(np.argmax(intensities < 0))
+            raise InputError(
+                f"the intensity falls to {intensities[defaults]:.6g} after {defaults} defaults; "
+                "raise this jump so that it stays at or above zero",
+                ("jumps", int(bands[defaults - 1])),
+            )
+        return np.append(np.arange(pool.names, 0, -1) * intensities, 0.0)
+
+    def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
+        from mcsim.models.contagion.simulation import contagion_simulator
+
+        return contagion_simulator(self._default_rates(pool), pool, horizon, seed)
+
+    def _chain(self, pool: Pool) -> Chain:
+        return ContagionChain(self._default_rates(pool))

@@ -1,0 +1,1 @@
+"""Generalized-Poisson clusters of defaults (Brigo, Pallavicini and Torresetti 2010)."""

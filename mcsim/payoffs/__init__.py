@@ -1,0 +1,11 @@
+"""The contracts, one file each. `paths` values them by simulation and `exact` on a chain."""
+
+from mcsim.payoffs.cds import CDS
+from mcsim.payoffs.forward_tranche import ForwardTranche
+from mcsim.payoffs.index import Index
+from mcsim.payoffs.kth_to_default import KthToDefault
+from mcsim.payoffs.lss import LeveragedSuperSenior
+from mcsim.payoffs.tranche import Tranche
+
+CONTRACTS = (Index, CDS, Tranche, KthToDefault, ForwardTranche, LeveragedSuperSenior)
+"""The contracts that a scenario file can name by `kind`."""

@@ -1,0 +1,102 @@
+"""What all contracts have in common."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import field_validator
+
+from mcsim.engine.estimates import Measure
+from mcsim.engine.payoff import Payoff
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError, located, shown, suggestion
+from mcsim.inputs.fields import Flag, Label, Years, fraction, number, read_number
+from mcsim.inputs.spec import Spec
+from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
+from mcsim.market.pool import Pool
+from mcsim.market.schedule import Schedule
+from mcsim.payoffs.setting import Setting
+
+NO_ANNUITY = 1e-11
+"""An annuity below this is rounding error, and a par spread from it would be too."""
+
+
+class Contract(Spec):
+    """A trade's terms. Its methods are for the engine, not for users, hence the underscores."""
+
+    _MEASURES: ClassVar[tuple[str, ...]]
+
+    id: Label | None = None
+    """Names the trade in results. By default its kind, numbered if that repeats."""
+
+    kind: str
+
+    maturity: Years
+    """Years from today."""
+
+    coupon: Annotated[float, fraction(0, 1, below=True, usual=("bp", "%"))] = 0.0
+    """The running spread that the buyer pays, a year."""
+
+    notional: Annotated[float, number(1e-9, 1e18)] = 1.0
+    """In money. Only `pv` scales with it."""
+
+    side: Literal["buyer", "seller"] = "buyer"
+    """Of protection. Only `pv` changes sign with it."""
+
+    accrual_on_default: Flag | None = None
+    amortise_recoveries: Flag | None = None
+    protection_paid: ProtectionPaid | None = None
+    frequency: Frequency | None = None
+    """These four override the scenario's Conventions."""
+
+    expected: dict[str, float] | None = None
+    """The user's own figures by measure, for `validate` to judge."""
+
+    @field_validator("expected", mode="before")
+    @classmethod
+    def _read_expected(cls, figures: object) -> dict[str, float] | None:
+        if figures is None:
+            return None
+        if not isinstance(figures, Mapping):
+            raise InputError(f'expected a table such as {{ par_spread = "62bp" }}, not {shown(figures)}')
+        result = {}
+        for measure, figure in figures.items():
+            if measure not in cls._MEASURES:
+                raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, cls._MEASURES)}")
+            with located(measure):
+                result[measure] = read_number(figure, units=True)
+        return result
+
+    @property
+    def _signed_notional(self) -> float:
+        return self.notional if self.side == "buyer" else -self.notional
+
+    def _conventions(self, setting: Setting) -> Conventions:
+        own: dict[str, Any] = {key: getattr(self, key) for key in Conventions.model_fields}
+        return setting.conventions.model_copy(update={k: v for k, v in own.items() if v is not None})
+
+    def _schedule(self, setting: Setting, start: float = 0.0) -> Schedule:
+        conventions = self._conventions(setting)
+        return Schedule(
+            start=start,
+            maturity=self.maturity,
+            periods_a_year=PERIODS_A_YEAR[conventions.frequency],
+            accrual_on_default=conventions.accrual_on_default,
+            protection_at_default=conventions.protection_paid == "at-default",
+            rate=setting.market.rate,
+        )
+
+    def _check(self, pool: Pool) -> None:
+        """Raise InputError if the terms do not suit this pool."""
+
+    @abstractmethod
+    def _payoff(self, setting: Setting) -> Payoff:
+        """The contract as a function of loss paths. Import Numba here, not with the module."""
+
+    @abstractmethod
+    def _exact_legs(self, setting: Setting) -> Floats:
+        """The expected value of each of that payoff's legs, from the model's law."""
+
+    @abstractmethod
+    def _measures(self, legs: Floats) -> dict[str, Measure]:
+        """The figures to report, from expected legs. One that does not exist is left out."""

@@ -1,0 +1,1 @@
+"""Contracts valued on a model's Markov chain, in NumPy."""

@@ -1,0 +1,50 @@
+"""Exact legs of an LSS: the plain tranche's, less what the cap takes at each possible unwind."""
+
+import numpy as np
+
+from mcsim.engine.chain import Chain
+from mcsim.engine.remaining import RemainingLegs
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.pool import Pool, loss_by_count
+from mcsim.payoffs.exact.induction import Induction
+from mcsim.payoffs.exact.passage import first_passages
+from mcsim.payoffs.exact.swaps import tranche_by_count, tranche_legs
+from mcsim.payoffs.terms import ANNUITY, PROTECTION
+from mcsim.payoffs.unwind import LssTerms, ParSearch, Unwinds
+
+
+def _barrier_defaults(terms: LssTerms, pool: Pool) -> Ints:
+    return np.searchsorted(loss_by_count(pool), terms.barrier.levels)
+
+
+def unwind_values(terms: LssTerms, chain: Chain, pool: Pool) -> RemainingLegs:
+    """The plain tranche's remaining legs in every state in which the trade can end."""
+    barriers = _barrier_defaults(terms, pool)
+    states = range(barriers.min(), min(barriers.max() + chain.largest_move, chain.states))
+    tranche = terms.tranche
+    return Induction(chain, tranche.schedule, *tranche_by_count(tranche.strikes, pool)).remaining(states)
+
+
+def lss_legs(terms: LssTerms, chain: Chain, pool: Pool) -> Floats:
+    plain = tranche_legs(terms.tranche, chain, pool)
+    remaining = unwind_values(terms, chain, pool)
+    times, defaults, chances = first_passages(
+        chain, terms.barrier.starts, _barrier_defaults(terms, pool), cuts=remaining.table.starts
+    )
+    triggered = min(max(chances.sum(), 0.0), 1.0)  # rounding may overshoot
+    if terms.fully_funded:
+        return np.array([*plain, *plain, 0.0, triggered])
+
+    paid = tranche_by_count(terms.tranche.strikes, pool)[0][defaults, 0]
+    headroom = (terms.collateral - paid) * terms.tranche.schedule.discount(times)
+    unwinds = Unwinds(headroom, *remaining.at(times, defaults))
+
+    def forgone(coupon: float) -> Floats:
+        return np.array([(chances * leg).sum() for leg in unwinds.forgone(coupon)])
+
+    search = ParSearch()
+    while not search.settled:
+        search.step(*(plain - forgone(search.trial)))
+    lost = forgone(terms.coupon)
+    gap = max(lost[PROTECTION] - terms.coupon * lost[ANNUITY], 0.0)  # likewise
+    return np.array([*(plain - lost), *(plain - forgone(search.trial)), gap, triggered])

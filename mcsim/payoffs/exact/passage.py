@@ -1,0 +1,78 @@
+"""When, and in which state, a chain first reaches a barrier."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.engine.chain import Chain, Ladder
+from mcsim.engine.piecewise import Piecewise, tabulate
+from mcsim.inputs.arrays import Floats, Ints
+
+_TOLERANCE = 1e-9
+"""Of the chance of passing within a stretch."""
+
+_CELLS = 2048
+"""The fewest quadrature cells to maturity. They bound the error where the payoff has a kink."""
+
+_GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])
+_GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
+
+
+class Passages(NamedTuple):
+    """A quadrature rule: E[f(τ, defaults at τ); τ < maturity] is the sum of chances * f(times, defaults)."""
+
+    times: Floats
+    defaults: Ints
+    chances: Floats
+
+
+def first_passages(chain: Chain, starts: Floats, barriers: Ints, cuts: Floats) -> Passages:
+    """The barrier is barriers[i] defaults from starts[i] to starts[i + 1]. f is smooth between `cuts`."""
+    cuts = np.append(cuts, np.linspace(0, starts[-1], _CELLS + 1))
+    times, defaults, chances = zip(*_parts(chain, starts, barriers, cuts), strict=True)
+    return Passages(np.concatenate(times), np.concatenate(defaults), np.concatenate(chances))
+
+
+def _parts(chain: Chain, starts: Floats, barriers: Ints, cuts: Floats) -> Iterator[Passages]:
+    alive = chain.distribution(0.0)
+    for step, barrier in zip(pairwise(starts), barriers, strict=True):
+        # A barrier that steps down catches those above it at once.
+        yield _possible(np.array([[step[0]]]), np.arange(barrier, chain.states), alive[None, barrier:])
+        alive[barrier:] = 0.0
+        landings = np.arange(barrier, min(barrier + chain.largest_move, chain.states))
+        for span in chain.stretches(*step):
+            ladder = chain.ladder(*span)
+            passed = _passed_so_far(ladder, span, alive[:barrier], landings)
+            edges = np.union1d([*passed.starts, span[1]], cuts[(cuts > span[0]) & (cuts < span[1])])
+            times = (edges[:-1, None] + np.outer(np.diff(edges), _GAUSS_NODES)).reshape(-1, 1)
+            weights = np.outer(np.diff(edges), _GAUSS_WEIGHTS).reshape(-1, 1)
+            yield _possible(times, landings, weights * passed.slopes(times, landings - barrier))
+            alive[:barrier] = alive[:barrier] @ ladder.transitions[0][:barrier, :barrier]
+
+
+def _passed_so_far(ladder: Ladder, span: tuple[float, float], alive: Floats, landings: Ints) -> Piecewise:
+    """The chance of having passed into each landing state since the span began.
+
+    Its density would be simpler to tabulate, but a narrow peak could hide between two nodes.
+    """
+    barrier = len(alive)
+    density = ladder.generator[:, landings]
+    density[barrier:] = 0.0
+    passing = ladder.flows(density)[0][:, :barrier]
+
+    def advance(rung: int, times: Floats, states: Floats) -> Floats:
+        below, passed = states[:barrier], states[barrier:]
+        stays = ladder.transitions[rung][:barrier, :barrier]
+        return np.concatenate([stays.T @ below, passed + passing[rung].T @ below])
+
+    first = np.append(alive, np.zeros(len(landings)))[:, None]
+    tolerance = _TOLERANCE * (alive @ passing[0]).sum() + 1e-100
+    return tabulate(advance, first, lambda states: states[barrier:], ladder.steps, span, tolerance)
+
+
+def _possible(times: Floats, defaults: Ints, chances: Floats) -> Passages:
+    """Flatten (time, state) chances, leaving out those that are zero."""
+    rows, columns = np.nonzero(chances)
+    return Passages(times[rows, 0], defaults[columns], chances[rows, columns])

@@ -1,0 +1,1 @@
+"""Contracts valued path by path, in Numba kernels."""

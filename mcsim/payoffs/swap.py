@@ -1,0 +1,56 @@
+"""Contracts that swap a running coupon for protection, with no trigger."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from mcsim.engine.estimates import Measure, linear, ratio
+from mcsim.engine.payoff import Payoff
+from mcsim.inputs.arrays import Floats
+from mcsim.payoffs.contract import NO_ANNUITY, Contract
+from mcsim.payoffs.exact.swaps import basket_legs, tranche_legs
+from mcsim.payoffs.setting import Setting
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms, TrancheTerms
+
+
+class Swap(Contract):
+    _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity")
+
+    def _measures(self, legs: Floats) -> dict[str, Measure]:
+        upfront = linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
+        return {
+            "pv": upfront.times(self._signed_notional),
+            **({"par_spread": ratio(legs, PROTECTION, ANNUITY)} if legs[ANNUITY] > NO_ANNUITY else {}),
+            "upfront": upfront,
+            "protection": linear(legs, {PROTECTION: 1}),
+            "annuity": linear(legs, {ANNUITY: 1}),
+        }
+
+
+class PoolSwap(Swap):
+    """A swap on a slice of the pool's loss."""
+
+    @abstractmethod
+    def _terms(self, setting: Setting) -> TrancheTerms: ...
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        from mcsim.payoffs.paths.tranche import TranchePayoff
+
+        return TranchePayoff(self._terms(setting))
+
+    def _exact_legs(self, setting: Setting) -> Floats:
+        return tranche_legs(self._terms(setting), setting.chain, setting.pool)
+
+
+class BasketSwap(Swap):
+    """A swap on one default among some of the pool's names."""
+
+    @abstractmethod
+    def _terms(self, setting: Setting) -> BasketTerms: ...
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        from mcsim.payoffs.paths.basket import BasketPayoff
+
+        return BasketPayoff(self._terms(setting), setting.pool)
+
+    def _exact_legs(self, setting: Setting) -> Floats:
+        return basket_legs(self._terms(setting), setting.chain, setting.pool)

@@ -1,0 +1,76 @@
+"""How an LSS ends early, and what is paid then."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats
+from mcsim.payoffs.contract import NO_ANNUITY
+from mcsim.payoffs.terms import TrancheTerms
+
+PAR_PROTECTION, PAR_ANNUITY, GAP, TRIGGERED = range(2, 6)
+"""An LSS's further legs. The first two are its protection and annuity at a trial par spread."""
+
+LSS_LEGS = 6
+
+
+class Barrier(NamedTuple):
+    """The trade ends once the pool loss is at least levels[i], for starts[i] <= t < starts[i + 1]."""
+
+    starts: Floats  # one more than levels: the last is maturity
+    levels: Floats
+
+
+@dataclass(frozen=True)
+class LssTerms:
+    tranche: TrancheTerms
+    barrier: Barrier
+    coupon: float
+    collateral: float
+
+    @property
+    def fully_funded(self) -> bool:
+        """Without leverage there is no cap, although at a negative rate X + V can pass 1."""
+        return self.collateral == 1
+
+
+class Unwinds(NamedTuple):
+    """Ways in which the trade ended. All amounts are discounted to today."""
+
+    headroom: Floats  # collateral less tranche loss, c - X
+    protection: Floats  # of the rest of the plain tranche
+    annuity: Floats
+
+    def forgone(self, coupon: float) -> tuple[Floats, Floats]:
+        """The protection and annuity that the cap takes off the plain tranche.
+
+        Where V exceeds the headroom the buyer gets the headroom instead, and pays no more coupons.
+        """
+        capped = self.protection - coupon * self.annuity > self.headroom
+        return np.where(capped, self.protection - self.headroom, 0.0), np.where(capped, self.annuity, 0.0)
+
+
+class ParSearch:
+    """Newton's method for the coupon that makes an LSS worth zero.
+
+    With the set of capped unwinds held fixed, pv is a line in the coupon and lies above the true,
+    concave pv. So from any start the roots of those lines fall steadily onto the par spread.
+    """
+
+    def __init__(self) -> None:
+        self.trial = 1e12  # so high that only a tranche with no coupons left is capped
+        self.settled = False
+        self._steps = 0
+
+    def step(self, protection: float, annuity: float) -> None:
+        """Take the legs at `trial`."""
+        self._steps += 1
+        if annuity <= NO_ANNUITY:
+            self.settled = True
+            return
+        root = protection / annuity
+        self.settled = abs(root - self.trial) <= 1e-6 * abs(root) + 1e-14
+        self.trial = root
+        if self._steps > 100:
+            raise ArithmeticError("the search for an LSS's par spread did not converge")
