@@ -76,10 +76,15 @@ def event_tables(
 
 def _event_table(simulator: Simulator, batch: range, workspace: Workspace) -> Columns:
     paths = simulator.simulate(batch.start, len(batch), workspace)
-    firsts, events = paths.offsets[:-1], paths.offsets[-1]
+    sizes = np.diff(paths.layers)
+    layer = np.repeat(np.arange(len(sizes)), sizes)
+    path = paths.number[np.arange(len(layer)) - paths.layers[layer]]
+    events = np.argsort(path, kind="stable")
+    # Clusters may go on arriving after the last name has gone.
+    events = events[(layer[events] == 0) | (np.diff(paths.defaults[events], prepend=0) > 0)]
     return {
-        "path": np.repeat(np.arange(batch.start, batch.stop), np.diff(paths.offsets) + 1),
-        "time": np.insert(paths.time[:events], firsts, 0),
-        "defaults": np.insert(paths.defaults[:events], firsts, 0),
-        "loss": np.insert(paths.loss[:events], firsts, 0),
+        "path": path[events],
+        "time": paths.time[events],
+        "defaults": paths.defaults[events],
+        "loss": paths.loss[events],
     }

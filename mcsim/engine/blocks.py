@@ -1,7 +1,7 @@
 """Cutting a run into fixed blocks of paths, and running them on threads.
 
-The cuts depend on the model and pool alone and results come back in order, so the thread count
-cannot change a single bit of the answer.
+The cuts depend on the paths alone and results come back in order, so the thread count cannot
+change a single bit of the answer.
 """
 
 import os
@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import TypeVar
 
-from mcsim.engine.paths import LossPaths, Simulator
+from mcsim.engine.paths import Simulator
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.errors import located
 from mcsim.inputs.fields import read_whole
@@ -20,24 +20,26 @@ from mcsim.inputs.limits import MAX_THREADS
 
 T = TypeVar("T")
 
-BATCHES_A_BLOCK = 8
-_EVENTS_A_BATCH = 2**21
-_PATHS_A_BATCH = 2**14
+BATCHES_A_BLOCK = 4
+_PROBE_PATHS = 128
+_EVENTS_A_BATCH = 2**17
+_WORST_EVENTS_A_BATCH = 2**24
 
 
 def batch_size(simulator: Simulator) -> int:
-    """Paths simulated at once: enough to hide Python's overhead, and bounded in memory at worst."""
-    return max(1, min(_PATHS_A_BATCH, _EVENTS_A_BATCH // simulator.max_events))
+    """Paths simulated at once: enough to hide Python's overhead, and few enough to stay in cache."""
+
+    def count_events(probe: range, workspace: Workspace) -> int:
+        return len(simulator.simulate(probe.start, len(probe), workspace).time)
+
+    # On a worker like any other block, so that Ctrl-C never lands inside the compiler.
+    [(_, events)] = run_blocks(count_events, iter([range(_PROBE_PATHS)]), threads=1)
+    typical = _EVENTS_A_BATCH * _PROBE_PATHS // max(events, 4 * _PROBE_PATHS)
+    return max(1, min(typical, _WORST_EVENTS_A_BATCH // simulator.max_events))
 
 
 def cut(paths: range, size: int) -> Iterator[range]:
     return (paths[first : first + size] for first in range(0, len(paths), size))
-
-
-def batches(simulator: Simulator, block: range, workspace: Workspace) -> Iterator[LossPaths]:
-    for batch in cut(block, batch_size(simulator)):
-        workspace.next_batch()
-        yield simulator.simulate(batch.start, len(batch), workspace)
 
 
 def thread_count(wanted: int | None) -> int:

@@ -21,6 +21,11 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def reduction(function: F) -> F:
+    """As `inlined`, for a loop of sums or extremes that may take its terms in any fixed order."""
+    return cast(F, numba.njit(forceinline=True, fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
 def inlined(function: F) -> F:
     """Compile into each kernel that calls it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, fastmath=False, **_OPTIONS)(function))

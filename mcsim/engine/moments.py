@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.instructions import greater, lesser
+from mcsim.engine.jit import inlined, kernel, reduction
 from mcsim.inputs.arrays import Floats, Ints
 
 
@@ -44,29 +45,26 @@ def _merge(total: Moments, part: Moments) -> None:
     total.paths[0] += part.paths[0]
 
 
-@inlined
+@reduction
 def _sum_and_range(values: Floats, rows: int) -> tuple[float, float, float]:
     total, lowest, highest = 0.0, np.inf, -np.inf
     for row in range(rows):
         total += values[row]
-        lowest = values[row] if values[row] < lowest else lowest
-        highest = values[row] if values[row] > highest else highest
+        lowest, highest = lesser(lowest, values[row]), greater(highest, values[row])
     return total, lowest, highest
 
 
 @inlined
+def _product(x: float, x_mean: float, y: float, y_mean: float) -> float:
+    return (x - x_mean) * (y - y_mean)  # out of the reduction, which would be free to expand it
+
+
+@reduction
 def _scatter(x: Floats, x_mean: float, y: Floats, y_mean: float, rows: int) -> float:
-    # Four sums keep the processor busy. Fast-math would too, but its order of adding varies by machine.
-    a = b = c = d = 0.0
-    for quad in range(rows // 4):
-        row = 4 * quad
-        a += (x[row] - x_mean) * (y[row] - y_mean)
-        b += (x[row + 1] - x_mean) * (y[row + 1] - y_mean)
-        c += (x[row + 2] - x_mean) * (y[row + 2] - y_mean)
-        d += (x[row + 3] - x_mean) * (y[row + 3] - y_mean)
-    for row in range(rows - rows % 4, rows):
-        a += (x[row] - x_mean) * (y[row] - y_mean)
-    return (a + b) + (c + d)
+    total = 0.0
+    for row in range(rows):
+        total += _product(x[row], x_mean, y[row], y_mean)
+    return total
 
 
 @kernel

@@ -2,24 +2,27 @@
 
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 
 
 class LossPaths(NamedTuple):
-    """A batch of paths as one flat list of events, in time order within each path.
+    """A batch of paths as flat lists of events, each with the pool's state just after it.
 
-    Path p owns events offsets[p] <= e < offsets[p + 1]. Each event holds the pool's state just after
-    it. The event arrays may run on past offsets[-1], with no meaning there.
+    Paths are sorted from most events to fewest, and events are stored in layers: layer 0 is every
+    path's state today, and layer j the j-th event of those that have one. So path p's j-th event
+    is at layers[j] + p, if that is below layers[j + 1]. A loop along a layer has no branches and
+    vectorises, and a senior tranche reads only the few paths at the front of the deep layers.
     """
 
-    offsets: Ints
+    number: Ints  # each path's number in the run
+    layers: Ints  # where each layer starts, then where the last ends
     time: Floats
     defaults: Ints
     loss: Floats
     defaulted: Floats
+    most_loss: Floats  # no event of this layer has more
+    most_defaulted: Floats
 
 
 class Simulator(Protocol):
@@ -34,15 +37,3 @@ class Simulator(Protocol):
 
         A path depends on its number alone, and a longer horizon only adds events to its end.
         """
-
-
-def empty_paths(size: int, max_events: int, workspace: Workspace) -> LossPaths:
-    """Room for the worst case, so that kernels need no bounds checks. Untouched pages cost no memory."""
-    room = size * max_events
-    return LossPaths(
-        offsets=workspace.array("offsets", size + 1, np.int64),
-        time=workspace.array("time", room),
-        defaults=workspace.array("defaults", room, np.int64),
-        loss=workspace.array("loss", room),
-        defaulted=workspace.array("defaulted", room),
-    )

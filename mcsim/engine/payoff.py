@@ -4,27 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import NamedTuple
 
-import numpy as np
-
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 
 
 class Changes(NamedTuple):
-    """How some paths' legs differ from a quiet path's. Paths left out do not differ.
+    """How each path's legs differ from a quiet path's, as (leg, path).
 
-    Row r < `rows` is path `path[r]` of the batch, and `legs[:, r]` holds its differences.
+    Only the first `changed` paths, those with the most events, are filled in. The rest do not differ.
     """
 
-    path: Ints
     legs: Floats
-    rows: int
-
-
-def empty_changes(paths: LossPaths, legs: int, workspace: Workspace) -> tuple[Ints, Floats]:
-    size = len(paths.offsets) - 1
-    return workspace.array("changed", size, np.int64), workspace.array("changes", (legs, size))
+    changed: int
 
 
 class Payoff(ABC):

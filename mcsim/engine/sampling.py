@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import closing
 from functools import partial
 
-from mcsim.engine.blocks import BATCHES_A_BLOCK, batch_size, batches, cut, run_blocks
+from mcsim.engine.blocks import BATCHES_A_BLOCK, batch_size, cut, run_blocks
 from mcsim.engine.estimates import Sample
 from mcsim.engine.moments import Moments, add_batch, merge, no_moments
 from mcsim.engine.paths import Simulator
@@ -35,8 +35,9 @@ def _run(
         groups.setdefault(payoff.group, []).append(payoff)
     totals = {payoff: no_moments(len(payoff.quiet)) for group in groups.values() for payoff in group}
 
-    task = partial(_block_moments, simulator, list(totals))
-    blocks = cut(range(paths), BATCHES_A_BLOCK * batch_size(simulator))
+    size = batch_size(simulator)
+    task = partial(_block_moments, simulator, list(totals), size)
+    blocks = cut(range(paths), BATCHES_A_BLOCK * size)
     with closing(run_blocks(task, blocks, threads)) as results:
         for block, parts in results:
             for total, part in zip(totals.values(), parts, strict=True):
@@ -46,15 +47,17 @@ def _run(
 
 
 def _block_moments(
-    simulator: Simulator, payoffs: Sequence[Payoff], block: range, workspace: Workspace
+    simulator: Simulator, payoffs: Sequence[Payoff], size: int, block: range, workspace: Workspace
 ) -> list[Moments]:
     totals = [no_moments(len(payoff.quiet)) for payoff in payoffs]
     scratch = {legs: no_moments(legs) for legs in {len(payoff.quiet) for payoff in payoffs}}
-    for paths in batches(simulator, block, workspace):
+    for batch in cut(block, size):
+        workspace.next_batch()
+        paths = simulator.simulate(batch.start, len(batch), workspace)
         for payoff, total in zip(payoffs, totals, strict=True):
             workspace.stop_if_abandoned()
             changes = payoff.changes(paths, workspace)
-            add_batch(total, scratch[len(changes.legs)], changes.legs, changes.rows)
+            add_batch(total, scratch[len(changes.legs)], changes.legs, changes.changed)
     return totals
 
 

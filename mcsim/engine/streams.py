@@ -5,15 +5,16 @@ can spare, so a path's state is hashed from its key with SplitMix64's finaliser.
 tuple that each draw returns anew, which lets it live in registers.
 """
 
-import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
+from mcsim.engine.elementary import log
 from mcsim.engine.jit import inlined
-from mcsim.inputs.arrays import Floats
+from mcsim.engine.workspace import Workspace
 
 Stream = tuple[uint64, uint64, uint64, uint64]
 StreamKey = NDArray[uint64]
@@ -22,7 +23,8 @@ StreamKey = NDArray[uint64]
 class Purpose(IntEnum):
     """What a stream decides. Draws for one purpose never shift those for another."""
 
-    DEFAULTS = 0
+    ARRIVALS = 0
+    CLUSTER_SIZES = 1
 
 
 def stream_key(seed: int, purpose: Purpose) -> StreamKey:
@@ -52,47 +54,36 @@ def random_bits(stream: Stream) -> tuple[Stream, uint64]:
 
 
 @inlined
-def _unit_interval(bits: uint64) -> float:
-    return float(np.int64(bits >> uint64(11))) * 2.0**-53
-
-
-@inlined
 def uniform(stream: Stream) -> tuple[Stream, float]:
-    """Uniform on [0, 1)."""
+    """Uniform on [0, 1), as NumPy makes it from the same bits."""
     stream, bits = random_bits(stream)
-    return stream, _unit_interval(bits)
-
-
-_TAIL_START = 7.69711747013104972
-"""Where 256 layers of equal area close exactly (Marsaglia and Tsang 2000)."""
-
-
-def _layer_widths() -> Floats:
-    """From the base layer, which is widened to hold the tail's area, up to the peak."""
-    area = (_TAIL_START + 1) * math.exp(-_TAIL_START)
-    widths = [_TAIL_START + 1, _TAIL_START]
-    while len(widths) < 256:
-        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
-    return np.array([*widths, 0.0])
-
-
-_WIDTHS = _layer_widths()
-_HEIGHTS = np.array([math.exp(-width) for width in _WIDTHS])
+    return stream, float(np.int64(bits >> uint64(11))) * 2.0**-53
 
 
 @inlined
 def exponential(stream: Stream) -> tuple[Stream, float]:
-    """Standard exponential, by the ziggurat: 98% of draws need no logarithm or exponential."""
-    shift = 0.0
-    while True:
-        stream, bits = random_bits(stream)
-        layer = np.int64(bits & uint64(255))
-        x = _unit_interval(bits) * _WIDTHS[layer]
-        if x < _WIDTHS[layer + 1]:
-            return stream, shift + x
-        if layer == 0:
-            shift += _TAIL_START  # the tail is the same law, moved along
-        else:
-            stream, height = uniform(stream)
-            if _HEIGHTS[layer] + height * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-x):
-                return stream, shift + x
+    """Standard exponential, by inversion: one draw each, and no branch to stop a loop vectorising."""
+    stream, draw = uniform(stream)
+    return stream, 0.0 - log(1 - draw)
+
+
+class Streams(NamedTuple):
+    """Many streams side by side, all having made the same number of draws."""
+
+    a: NDArray[uint64]
+    b: NDArray[uint64]
+    c: NDArray[uint64]
+
+
+def empty_streams(size: int, workspace: Workspace) -> Streams:
+    return Streams(*workspace.rows("streams", 3, size, uint64))
+
+
+@inlined
+def load(streams: Streams, lane: int, drawn: int) -> Stream:
+    return streams.a[lane], streams.b[lane], streams.c[lane], uint64(drawn + 1)
+
+
+@inlined
+def store(streams: Streams, lane: int, stream: Stream) -> None:
+    streams.a[lane], streams.b[lane], streams.c[lane], _ = stream

@@ -1,6 +1,5 @@
 """What one thread keeps from batch to batch."""
 
-import math
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
@@ -20,13 +19,18 @@ class Workspace:
         self._memory: dict[str, NDArray[Any]] = {}
         self._shared: tuple[Hashable, Any] | None = None
 
-    def array(self, name: str, shape: int | tuple[int, int], dtype: type = np.float64) -> NDArray[Any]:
-        """An uninitialised array, in the memory of the last one of this name."""
-        size = shape if isinstance(shape, int) else math.prod(shape)
+    def array(self, name: str, size: int, dtype: type = np.float64) -> NDArray[Any]:
+        """An uninitialised array, in the memory of the last one of this name if that is enough."""
         memory = self._memory.get(name)
         if memory is None or len(memory) < size:
-            memory = self._memory[name] = np.empty(size, dtype)
-        return memory[:size].reshape(shape)
+            memory = self._memory[name] = np.empty(size + size // 4, dtype)
+        return memory[:size]
+
+    def rows(self, name: str, rows: int, size: int, dtype: type = np.float64) -> NDArray[Any]:
+        return self.array(name, rows * size, dtype).reshape(rows, size)
+
+    def capacity(self, name: str) -> int:
+        return len(self._memory.get(name, ()))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, or its last result in this batch if that was for the same `key`."""

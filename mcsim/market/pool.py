@@ -9,7 +9,7 @@ from mcsim.inputs.fields import fraction, whole
 from mcsim.inputs.limits import MAX_NAMES
 from mcsim.inputs.spec import Spec
 
-TIE = 1e-12
+TIE = 1e-14
 """A pool loss this close to a strike or trigger is on it, whichever way the arithmetic rounded."""
 
 
@@ -25,7 +25,7 @@ class Pool(Spec):
 
 def defaulted_by_count(pool: Pool) -> Floats:
     """The defaulted fraction C of the pool after 0, 1, ..., `names` defaults."""
-    return np.arange(pool.names + 1) / pool.names
+    return np.arange(pool.names + 1) * (1 / pool.names)
 
 
 def loss_by_count(pool: Pool) -> Floats:

@@ -33,9 +33,8 @@ class Schedule:
         coupon_dates = self.maturity - np.arange(periods - 1, -1, -1) / self.periods_a_year
         return np.concatenate([[self.start], coupon_dates])
 
-    def discount(self, times: Floats, out: Floats | None = None) -> Floats:
-        exponents = np.multiply(times, -self.rate, out=out)
-        return np.exp(exponents, out=out)
+    def discount(self, times: Floats) -> Floats:
+        return np.exp(-self.rate * times)
 
     @cached_property
     def largest_discount(self) -> float:

@@ -69,9 +69,9 @@ class Contagion(Model):
         return np.append(np.arange(pool.names, 0, -1) * intensities, 0.0)
 
     def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
-        from mcsim.models.contagion.simulation import contagion_simulator
+        from mcsim.models.contagion.simulation import ContagionSimulator
 
-        return contagion_simulator(self._default_rates(pool), pool, horizon, seed)
+        return ContagionSimulator(self._default_rates(pool), pool, horizon, seed)
 
     def _chain(self, pool: Pool) -> Chain:
         return ContagionChain(self._default_rates(pool))

@@ -76,10 +76,10 @@ class GeneralizedPoisson(Model):
         return self
 
     def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
-        from mcsim.models.gpl.simulation import cluster_simulator
+        from mcsim.models.gpl.simulation import ClusterSimulator
 
         knots, rates = self.intensity.knots, self.intensity._rates()
-        return cluster_simulator(self.amplitudes, knots, rates, pool, horizon, seed)
+        return ClusterSimulator(self.amplitudes, knots, rates, pool, horizon, seed)
 
     def _chain(self, pool: Pool) -> Chain:
         return ClusterChain(self.amplitudes, self.intensity.knots, self.intensity._rates(), pool.names)

@@ -1,14 +1,26 @@
-"""Exact cluster paths: one Poisson stream in total intensity, then a draw for the amplitude."""
+"""Exact cluster paths: one Poisson stream in total intensity, then a draw for each amplitude."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.count_simulator import CountSimulator, PoolByCount, record
+from mcsim.engine.arrivals import Arrivals, draw_arrivals
 from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.losses import empty_defaults, loss_paths
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.streams import StreamKey, exponential, open_stream, uniform
+from mcsim.engine.streams import (
+    Purpose,
+    StreamKey,
+    Streams,
+    empty_streams,
+    load,
+    open_stream,
+    store,
+    stream_key,
+    uniform,
+)
+from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.pool import Pool
 
@@ -19,58 +31,75 @@ class _Clusters(NamedTuple):
     amplitudes: Ints
     starts: Floats
     mean_waits: Floats
-    cumulated: Floats  # total intensity at each stretch's start, then at the horizon
-    shares: Floats  # (stretch, amplitude): the chance of this amplitude or an earlier one
+    cumulated: Floats  # the total intensity up to each stretch's start
+    thresholds: Floats  # (stretch, amplitude): the chance of any earlier amplitude
+
+
+class ClusterSimulator:
+    def __init__(
+        self,
+        amplitudes: Sequence[int],
+        knots: Sequence[float],
+        rates: Floats,
+        pool: Pool,
+        horizon: float,
+        seed: int,
+    ) -> None:
+        """`rates` is (stretch up to each knot, amplitude); the last stretch has no end."""
+        edges = np.minimum([0.0, *knots[:-1], np.inf], horizon)
+        running = np.cumsum(np.pad(rates, ((0, 0), (1, 0))), axis=1)
+        expected = running[:, -1] * np.diff(edges)
+        live = expected > 1e-300  # below this the mean wait overflows
+        cumulated = np.cumsum(np.append(0.0, expected[live]))
+        self._clusters = _Clusters(
+            amplitudes=np.array(amplitudes, np.int64),
+            starts=edges[:-1][live],
+            mean_waits=1 / running[live, -1],
+            cumulated=cumulated[:-1],
+            thresholds=np.ascontiguousarray(running[live, :-1] / running[live, -1:]),
+        )
+        self.max_events = pool.names  # by then even the smallest clusters have emptied the pool
+        self._pool, self._unit_waits, self._total = pool, np.ones(pool.names), float(cumulated[-1])
+        self._keys = stream_key(seed, Purpose.ARRIVALS), stream_key(seed, Purpose.CLUSTER_SIZES)
+
+    def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
+        arrivals = draw_arrivals(self._keys[0], first_path, size, self._unit_waits, self._total, workspace)
+        defaults, streams = empty_defaults(arrivals, workspace), empty_streams(size, workspace)
+        _mark(self._clusters, self._pool.names, self._keys[1], streams, arrivals, defaults)
+        return loss_paths(arrivals, defaults, self._pool, workspace)
 
 
 @inlined
-def _amplitude(clusters: _Clusters, stretch: int, draw: float) -> int:
-    choice = 0
-    while draw >= clusters.shares[stretch, choice]:
-        choice += 1
-    return int(clusters.amplitudes[choice])
+def _last_at_or_below(ascending: Floats, value: float) -> np.uint64:
+    """A binary search whose steps depend on the length alone, so that none is mispredicted."""
+    index, size = np.uint64(0), np.uint64(len(ascending))
+    while size > 1:
+        half = size >> np.uint64(1)
+        index += half * np.uint64(ascending[index + half] <= value)
+        size -= half
+    return index
 
 
 @kernel
-def _fill(
-    paths: LossPaths, key: StreamKey, first_path: int, horizon: float, pool: PoolByCount, clusters: _Clusters
+def _mark(
+    clusters: _Clusters, names: int, key: StreamKey, streams: Streams, arrivals: Arrivals, defaults: Ints
 ) -> None:
-    names = len(pool.loss) - 1
-    event = paths.offsets[0] = 0
-    for path in range(len(paths.offsets) - 1):
-        stream = open_stream(key, first_path + path)
-        clock, stretch, defaults = 0.0, 0, 0
-        while defaults < names:
-            stream, wait = exponential(stream)
-            clock += wait
-            if clock >= clusters.cumulated[-1]:
-                break
-            while clock >= clusters.cumulated[stretch + 1]:
-                stretch += 1
-            time = (
-                clusters.starts[stretch]
-                + (clock - clusters.cumulated[stretch]) * clusters.mean_waits[stretch]
-            )
-            stream, draw = uniform(stream)
-            defaults = min(defaults + _amplitude(clusters, stretch, draw), names)
-            record(paths, event, min(time, horizon), defaults, pool)
-            event += 1
-        paths.offsets[path + 1] = event
-
-
-def cluster_simulator(
-    amplitudes: Sequence[int], knots: Sequence[float], rates: Floats, pool: Pool, horizon: float, seed: int
-) -> CountSimulator:
-    """`rates` is (stretch up to each knot, amplitude); the last stretch has no end."""
-    edges = np.minimum([0.0, *knots[:-1], np.inf], horizon)
-    running = np.cumsum(rates, axis=1)
-    expected = running[:, -1] * np.diff(edges)
-    live = expected > 1e-300  # below this the mean wait overflows
-    clusters = _Clusters(
-        amplitudes=np.array(amplitudes, np.int64),
-        starts=edges[:-1][live],
-        mean_waits=1 / running[live, -1],
-        cumulated=np.append(0.0, np.cumsum(expected[live])),
-        shares=np.ascontiguousarray(running[live] / running[live, -1:]),
-    )
-    return CountSimulator(_fill, clusters, pool, horizon, seed)
+    """Turn each arrival's cumulated intensity into a time, and draw how many names it takes."""
+    for path in range(len(arrivals.number)):
+        store(streams, path, open_stream(key, arrivals.number[path]))
+        defaults[path] = 0
+    layers = arrivals.layers
+    for layer in range(1, len(layers) - 1):
+        times, before, after = (
+            arrivals.time[layers[layer] :],
+            defaults[layers[layer - 1] :],
+            defaults[layers[layer] :],
+        )
+        for path in range(layers[layer + 1] - layers[layer]):
+            stretch = _last_at_or_below(clusters.cumulated, times[path])
+            passed = (times[path] - clusters.cumulated[stretch]) * clusters.mean_waits[stretch]
+            times[path] = clusters.starts[stretch] + passed
+            stream, draw = uniform(load(streams, path, layer - 1))
+            store(streams, path, stream)
+            amplitude = clusters.amplitudes[_last_at_or_below(clusters.thresholds[stretch], draw)]
+            after[path] = min(before[path] + amplitude, names)

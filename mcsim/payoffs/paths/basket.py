@@ -6,32 +6,28 @@ all the orders in which they could have: no bias, and far less noise than drawin
 
 from mcsim.engine.jit import kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes, empty_changes
+from mcsim.engine.payoff import Changes
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import Pool
+from mcsim.payoffs.paths.layers import layer_of, size_of
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms
 
 
 @kernel
-def _value(
-    paths: LossPaths, weights: EventWeights, hit_chances: Floats, loss: float, changed: Ints, legs: Floats
-) -> int:
-    rows = 0
-    for path in range(len(changed)):
-        first, stop = paths.offsets[path], paths.offsets[path + 1]
-        if stop > first and hit_chances[paths.defaults[stop - 1]] > 0:
-            protection = annuity = hit = 0.0
-            for event in range(first, stop):
-                now_hit = hit_chances[paths.defaults[event]]
-                protection += (now_hit - hit) * weights.loss[event]
-                annuity -= (now_hit - hit) * weights.notional[event]
-                hit = now_hit
-            legs[PROTECTION, rows], legs[ANNUITY, rows] = loss * protection, annuity
-            changed[rows] = path
-            rows += 1
-    return rows
+def _value(paths: LossPaths, weights: EventWeights, hit_chances: Floats, loss: float, legs: Floats) -> int:
+    changed = size_of(paths, 1)
+    protection, annuity = legs[PROTECTION], legs[ANNUITY]
+    for path in range(changed):
+        protection[path] = annuity[path] = 0.0
+    for layer in range(1, len(paths.most_loss)):
+        before, after = layer_of(paths, weights, layer - 1), layer_of(paths, weights, layer)
+        for path in range(size_of(paths, layer)):
+            hit = hit_chances[after.defaults[path]] - hit_chances[before.defaults[path]]
+            protection[path] += hit * loss * after.loss_weight[path]
+            annuity[path] -= hit * after.notional_weight[path]
+    return changed
 
 
 class BasketPayoff(SwapPayoff):
@@ -41,6 +37,5 @@ class BasketPayoff(SwapPayoff):
         self._hit_chances = terms.hit_chances(pool.names)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        changed, legs = empty_changes(paths, 2, workspace)
-        weights = self._weights(paths, workspace)
-        return Changes(changed, legs, _value(paths, weights, self._hit_chances, self._loss, changed, legs))
+        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
+        return Changes(legs, _value(paths, weights, self._hit_chances, self._loss, legs))

@@ -6,11 +6,12 @@ import numpy as np
 
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes, empty_changes
+from mcsim.engine.payoff import Changes
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
-from mcsim.payoffs.paths.tranche import leg_changes, touches, tranche_after
+from mcsim.payoffs.paths.layers import layer_of, size_of
+from mcsim.payoffs.paths.tranche import event_changes, first_touched, tranche_state
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes
 from mcsim.payoffs.unwind import (
@@ -25,11 +26,13 @@ from mcsim.payoffs.unwind import (
     Unwinds,
 )
 
+_NEVER = 2**62
+
 
 class _Endings(NamedTuple):
-    """For each path that ended early: its row among the changes, and its state at the end."""
+    """The paths that ended early, and their state then."""
 
-    row: Ints
+    path: Ints
     defaults: Ints
     time: Floats
     paid: Floats
@@ -37,60 +40,66 @@ class _Endings(NamedTuple):
 
 
 @inlined
-def _first_passage(paths: LossPaths, first: int, stop: int, barrier: Barrier) -> tuple[float, int]:
-    """When the path ends early and its last event by then, or an event of -1 if it runs to maturity."""
-    event = first
+def _first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) -> tuple[float, int]:
+    """When the path ends early and its last layer by then, or _NEVER. No layer before `layer` can end it."""
     for step in range(len(barrier.levels)):
-        level = barrier.levels[step]
-        if event > first and paths.loss[event - 1] >= level:  # the level stepped down onto the path
-            return barrier.starts[step], event - 1
-        while event < stop and paths.time[event] < barrier.starts[step + 1]:
-            if paths.loss[event] >= level:
-                return paths.time[event], event
-            event += 1
-    return 0.0, -1
+        level, next_step = barrier.levels[step], barrier.starts[step + 1]
+        if paths.loss[paths.layers[layer - 1] + path] >= level:  # the level stepped down onto the path
+            return barrier.starts[step], layer - 1
+        while path < size_of(paths, layer) and paths.time[paths.layers[layer] + path] < next_step:
+            if paths.loss[paths.layers[layer] + path] >= level:
+                return paths.time[paths.layers[layer] + path], layer
+            layer += 1
+    return 0.0, _NEVER
+
+
+@inlined
+def _first_at_barrier(paths: LossPaths, barrier: Barrier) -> int:
+    for layer in range(1, len(paths.most_loss)):
+        for level in barrier.levels:
+            if paths.most_loss[layer] >= level:
+                return layer
+    return len(paths.most_loss)
 
 
 @kernel
-def _run_until_end(
-    paths: LossPaths,
-    weights: EventWeights,
-    strikes: Strikes,
-    barrier: Barrier,
-    runs_on: bool,
-    changed: Ints,
-    legs: Floats,
-    endings: _Endings,
-) -> tuple[int, int]:
-    lowest_level = np.inf
-    for level in barrier.levels:
-        lowest_level = min(lowest_level, level)
-
-    rows = ended = 0
-    for path in range(len(changed)):
-        first, stop = paths.offsets[path], paths.offsets[path + 1]
-        if stop == first or not (paths.loss[stop - 1] >= lowest_level or touches(paths, stop - 1, strikes)):
-            continue
-        time, last = _first_passage(paths, first, stop, barrier)
-        if last >= 0:
-            paid, gone = tranche_after(paths, last, strikes)
-            endings.row[ended], endings.time[ended], endings.defaults[ended] = (
-                rows,
+def _find_endings(
+    paths: LossPaths, strikes: Strikes, barrier: Barrier, last_layers: Ints, endings: _Endings
+) -> int:
+    last_layers[:] = _NEVER
+    first, ended = _first_at_barrier(paths, barrier), 0
+    for path in range(size_of(paths, first)):
+        time, last_layers[path] = _first_passage(paths, path, first, barrier)
+        if last_layers[path] != _NEVER:
+            event = paths.layers[last_layers[path]] + path
+            paid, gone = tranche_state(paths.loss[event], paths.defaulted[event], strikes, 0.0)
+            endings.path[ended], endings.time[ended], endings.defaults[ended] = (
+                path,
                 time,
-                paths.defaults[last],
+                paths.defaults[event],
             )
             endings.paid[ended], endings.outstanding[ended] = paid, 1 - gone
             ended += 1
-            stop = stop if runs_on else last + 1
-        protection = annuity = 0.0
-        if touches(paths, stop - 1, strikes):
-            protection, annuity = leg_changes(paths, first, stop, weights, strikes)
-        legs[PROTECTION, rows] = legs[PAR_PROTECTION, rows] = protection
-        legs[ANNUITY, rows] = legs[PAR_ANNUITY, rows] = annuity
-        legs[GAP, rows], legs[TRIGGERED, rows] = 0.0, last >= 0
-        changed[rows] = path
-        rows += 1
-    return rows, ended
+    return ended
+
+
+@kernel
+def _value_until(
+    paths: LossPaths, weights: EventWeights, strikes: Strikes, last_layers: Ints, at_least: int, legs: Floats
+) -> int:
+    """The plain tranche's legs from each path's events up to its last layer, for `at_least` paths."""
+    first = first_touched(paths, strikes)
+    changed = max(size_of(paths, first), at_least)
+    for leg in range(len(legs)):
+        legs[leg][:changed] = 0.0
+    protection, annuity = legs[PROTECTION], legs[ANNUITY]
+    for layer in range(first, len(paths.most_loss)):
+        before, after = layer_of(paths, weights, layer - 1), layer_of(paths, weights, layer)
+        for path in range(size_of(paths, layer)):
+            paid, forgone = event_changes(before, after, path, strikes, 0.0)
+            protection[path] += paid * (layer <= last_layers[path])
+            annuity[path] += forgone * (layer <= last_layers[path])
+    return changed
 
 
 class LssPayoff(SwapPayoff):
@@ -108,34 +117,38 @@ class LssPayoff(SwapPayoff):
         self.needs_pilot = not self._search.settled
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        terms = self._terms
-        changed, legs = empty_changes(paths, LSS_LEGS, workspace)
-        endings = _Endings(
-            *workspace.array("ending counts", (2, len(changed)), np.int64),
-            *workspace.array("ending amounts", (3, len(changed))),
+        terms, strikes, size = self._terms, self._terms.tranche.strikes, len(paths.number)
+        last_layers, *counts = workspace.rows("ending counts", 3, size, np.int64)
+        endings = _Endings(*counts, *workspace.rows("ending amounts", 3, size))
+        ended = _find_endings(paths, strikes, terms.barrier, last_layers, endings)
+        endings = _Endings._make(field[:ended] for field in endings)
+        if terms.fully_funded:
+            last_layers[:] = _NEVER
+
+        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
+        changed = _value_until(
+            paths, weights, strikes, last_layers, endings.path[-1] + 1 if ended else 0, legs
         )
-        weights = self._weights(paths, workspace)
-        rows, ended = _run_until_end(
-            paths, weights, terms.tranche.strikes, terms.barrier, terms.fully_funded, changed, legs, endings
-        )
+        legs[PAR_PROTECTION, :changed], legs[PAR_ANNUITY, :changed] = legs[:2, :changed]
+        legs[TRIGGERED][endings.path] = 1.0
         if ended and not terms.fully_funded:
-            self._unwind(_Endings._make(field[:ended] for field in endings), legs)
-        return Changes(changed, legs, rows)
+            self._unwind(endings, legs)
+        return Changes(legs, changed)
 
     def _unwind(self, endings: _Endings, legs: Floats) -> None:
         """Swap the coupons not yet due for the rest of the plain tranche, less what the cap takes."""
-        coupon, row = self._terms.coupon, endings.row
+        coupon, path = self._terms.coupon, endings.path
         headroom = (self._terms.collateral - endings.paid) * self._schedule.discount(endings.time)
         unwinds = Unwinds(headroom, *self._remaining.at(endings.time, endings.defaults))
         not_due = endings.outstanding * self._schedule.annuity_after(endings.time)
-        protection = legs[PROTECTION][row] + unwinds.protection
-        annuity = legs[ANNUITY][row] + unwinds.annuity - not_due
+        protection = legs[PROTECTION][path] + unwinds.protection
+        annuity = legs[ANNUITY][path] + unwinds.annuity - not_due
 
         lost_protection, lost_annuity = unwinds.forgone(coupon)
-        legs[PROTECTION][row], legs[ANNUITY][row] = protection - lost_protection, annuity - lost_annuity
-        legs[GAP][row] = lost_protection - coupon * lost_annuity
+        legs[PROTECTION][path], legs[ANNUITY][path] = protection - lost_protection, annuity - lost_annuity
+        legs[GAP][path] = lost_protection - coupon * lost_annuity
         lost_protection, lost_annuity = unwinds.forgone(self._search.trial)
-        legs[PAR_PROTECTION][row], legs[PAR_ANNUITY][row] = (
+        legs[PAR_PROTECTION][path], legs[PAR_ANNUITY][path] = (
             protection - lost_protection,
             annuity - lost_annuity,
         )

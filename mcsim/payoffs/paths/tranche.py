@@ -1,78 +1,80 @@
 """The index, tranches and forward tranches, path by path."""
 
+from mcsim.engine.instructions import greater, lesser
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes, empty_changes
+from mcsim.engine.payoff import Changes
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import TIE
+from mcsim.payoffs.paths.layers import Layer, layer_of, size_of
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
 
 
 @inlined
-def _share(depth: float, width: float) -> float:
-    inside = depth * (1 / width) if depth < width - TIE else 1.0
-    return inside if depth > TIE else 0.0
+def _share(amount: float, bottom: float, width: float) -> float:
+    """How much of a band `amount` covers. The band is a tie narrower at each end, to be missed or filled exactly."""
+    return lesser(greater((amount - (bottom + TIE)) * (1 / (width - 2 * TIE)), 0.0), 1.0)
 
 
 @inlined
-def tranche_after(paths: LossPaths, event: int, strikes: Strikes) -> tuple[float, float]:
+def tranche_state(loss: float, defaulted: float, strikes: Strikes, shift: float) -> tuple[float, float]:
     """The shares of the tranche that losses have taken, and that losses and recoveries have."""
     width = strikes.detach - strikes.attach
-    paid = _share(paths.loss[event] - strikes.attach, width)
+    paid = _share(loss - shift, strikes.attach, width)
     if not strikes.amortising:
         return paid, paid
-    recovered = paths.defaulted[event] - paths.loss[event]
-    return paid, min(paid + _share(recovered - (1 - strikes.detach), width), 1.0)
+    return paid, lesser(paid + _share(defaulted - loss + shift, 1 - strikes.detach, width), 1.0)
 
 
 @inlined
-def touches(paths: LossPaths, event: int, strikes: Strikes) -> bool:
-    """A quick test that the tranche may have changed by `event`, even with its strikes reset."""
-    return bool(
-        paths.loss[event] > strikes.attach
-        or (strikes.amortising and paths.defaulted[event] > 1 - strikes.detach)
-    )
+def first_touched(paths: LossPaths, strikes: Strikes) -> int:
+    """The first layer in which the tranche may change on some path, even with its strikes reset."""
+    for layer in range(1, len(paths.most_loss)):
+        retiring = strikes.amortising and paths.most_defaulted[layer] > 1 - strikes.detach
+        if retiring or paths.most_loss[layer] > strikes.attach:
+            return layer
+    return len(paths.most_loss)
 
 
 @inlined
-def leg_changes(
-    paths: LossPaths, first: int, stop: int, weights: EventWeights, strikes: Strikes
+def event_changes(
+    before: Layer, after: Layer, path: int, strikes: Strikes, shift: float
 ) -> tuple[float, float]:
-    """What events `first` up to `stop` add to the protection leg and to the annuity."""
-    protection = annuity = paid = gone = 0.0
-    for event in range(first, stop):
-        now_paid, now_gone = tranche_after(paths, event, strikes)
-        protection += (now_paid - paid) * weights.loss[event]
-        annuity -= (now_gone - gone) * weights.notional[event]
-        paid, gone = now_paid, now_gone
-    return protection, annuity
+    """What one event adds to the protection leg and to the annuity."""
+    paid, gone = tranche_state(before.loss[path], before.defaulted[path], strikes, shift)
+    now_paid, now_gone = tranche_state(after.loss[path], after.defaulted[path], strikes, shift)
+    return (now_paid - paid) * after.loss_weight[path], (gone - now_gone) * after.notional_weight[path]
 
 
 @inlined
-def _reset(paths: LossPaths, first: int, stop: int, strikes: Strikes, time: float) -> Strikes:
-    shift = 0.0
-    for event in range(first, stop):
-        if paths.time[event] >= time:
-            break
-        shift = paths.loss[event]
-    return Strikes(strikes.attach + shift, strikes.detach + shift, strikes.amortising)
+def _loss_at(paths: LossPaths, weights: EventWeights, time: float, losses: Floats) -> None:
+    for layer in range(1, len(paths.most_loss)):
+        events = layer_of(paths, weights, layer)
+        for path in range(min(size_of(paths, layer), len(losses))):
+            losses[path] = events.loss[path] if events.time[path] < time else losses[path]
 
 
 @kernel
 def _value(
-    paths: LossPaths, weights: EventWeights, strikes: Strikes, reset_time: float, changed: Ints, legs: Floats
+    paths: LossPaths, weights: EventWeights, strikes: Strikes, reset_time: float, shifts: Floats, legs: Floats
 ) -> int:
-    rows = 0
-    for path in range(len(changed)):
-        first, stop = paths.offsets[path], paths.offsets[path + 1]
-        if stop > first and touches(paths, stop - 1, strikes):
-            struck = _reset(paths, first, stop, strikes, reset_time) if reset_time > 0 else strikes
-            legs[PROTECTION, rows], legs[ANNUITY, rows] = leg_changes(paths, first, stop, weights, struck)
-            changed[rows] = path
-            rows += 1
-    return rows
+    first = first_touched(paths, strikes)
+    changed = size_of(paths, first)
+    protection, annuity = legs[PROTECTION], legs[ANNUITY]
+    for path in range(changed):
+        protection[path] = annuity[path] = shifts[path] = 0.0
+    if reset_time > 0:
+        _loss_at(paths, weights, reset_time, shifts[:changed])
+
+    for layer in range(first, len(paths.most_loss)):
+        before, after = layer_of(paths, weights, layer - 1), layer_of(paths, weights, layer)
+        for path in range(size_of(paths, layer)):
+            paid, forgone = event_changes(before, after, path, strikes, shifts[path])
+            protection[path] += paid
+            annuity[path] += forgone
+    return changed
 
 
 class TranchePayoff(SwapPayoff):
@@ -82,6 +84,6 @@ class TranchePayoff(SwapPayoff):
         self._reset_time = terms.schedule.start if terms.reset else 0.0
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        changed, legs = empty_changes(paths, 2, workspace)
-        weights = self._weights(paths, workspace)
-        return Changes(changed, legs, _value(paths, weights, self._strikes, self._reset_time, changed, legs))
+        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
+        shifts = workspace.array("shifts", len(paths.number))
+        return Changes(legs, _value(paths, weights, self._strikes, self._reset_time, shifts, legs))

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.jit import kernel
+from mcsim.engine.elementary import exp
+from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.payoff import Payoff
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.schedule import Schedule
+
+_CHUNK = 512
+"""Events weighed at a time, so that the second pass finds them in the fastest cache."""
 
 
 class EventWeights(NamedTuple):
@@ -17,47 +21,67 @@ class EventWeights(NamedTuple):
     notional: Floats  # the annuity forgone with a unit of notional lost at this event
 
 
-class _Slots(NamedTuple):
-    """Slot 0 is before the start, then come the periods, and the last is after maturity.
-
-    Tables of zeros and ones stand in for branches, which random times would mispredict.
-    """
+class _Periods(NamedTuple):
+    """A Schedule for kernels. Entry 0 of each table is the first period, and the last is after maturity."""
 
     start: float
-    origin: float  # where slot 0 would begin if all slots were whole periods
-    periods_a_year: float
-    paid_at_once: Floats
-    paid_at_end: Floats  # as a discount factor
-    annuity: Floats
-    accrues: Floats
-    accrual_start: Floats
+    maturity: float
+    origin: float  # where the first period would start if it were whole
+    a_year: float
+    rate: float
+    accrual_on_default: bool
+    protection_at_default: bool
+    annuities: Floats
+    end_discounts: Floats
 
 
-def _slots(schedule: Schedule) -> _Slots:
-    periods = len(schedule.dates) - 1
-    running = np.pad(np.ones(periods), 1)
-    return _Slots(
+def _periods(schedule: Schedule) -> _Periods:
+    return _Periods(
         start=schedule.start,
-        origin=schedule.maturity - (periods + 1) / schedule.periods_a_year,
-        periods_a_year=float(schedule.periods_a_year),
-        paid_at_once=running * schedule.protection_at_default,
-        paid_at_end=np.pad(schedule.discount(schedule.dates[1:]), 1) * (not schedule.protection_at_default),
-        annuity=np.append(schedule.annuities[0], schedule.annuities),
-        accrues=running * schedule.accrual_on_default,
-        accrual_start=np.append(0.0, schedule.dates),
+        maturity=schedule.maturity,
+        origin=schedule.maturity - (len(schedule.dates) - 1) / schedule.periods_a_year,
+        a_year=float(schedule.periods_a_year),
+        rate=schedule.rate,
+        accrual_on_default=schedule.accrual_on_default,
+        protection_at_default=schedule.protection_at_default,
+        annuities=schedule.annuities,
+        end_discounts=np.append(schedule.discount(schedule.dates[1:]), 0.0),
     )
 
 
+@inlined
+def _payments_at_default(times: Floats, periods: _Periods, period_of: Ints, weights: EventWeights) -> None:
+    last = float(len(periods.annuities) - 1)
+    for event in range(len(times)):
+        time = times[event]
+        period = min(max(np.floor((time - periods.origin) * periods.a_year), 0.0), last)
+        covered = (time >= periods.start) & (time < periods.maturity)
+        discount = exp(-periods.rate * time) * covered
+        accrued = time - max(periods.origin + period * (1 / periods.a_year), periods.start)
+        period_of[event] = np.int64(period)
+        weights.loss[event] = discount
+        weights.notional[event] = -accrued * discount if periods.accrual_on_default else 0.0
+
+
+@inlined
+def _payments_on_dates(times: Floats, periods: _Periods, period_of: Ints, weights: EventWeights) -> None:
+    """Apart from the other pass because a table look-up would stop that from vectorising."""
+    for event in range(len(times)):
+        weights.notional[event] += periods.annuities[np.uint64(period_of[event])]
+    if not periods.protection_at_default:
+        for event in range(len(times)):
+            weights.loss[event] = periods.end_discounts[np.uint64(period_of[event])] * (
+                weights.loss[event] > 0
+            )
+
+
 @kernel
-def _weigh(times: Floats, discounts: Floats, slots: _Slots, weights: EventWeights) -> None:
-    last_slot = float(len(slots.annuity) - 1)
-    for event in range(len(discounts)):
-        time, discount = times[event], discounts[event]
-        position = min(max((time - slots.origin) * slots.periods_a_year, 1.0), last_slot)
-        slot = np.uint64(np.int64(position) * (time >= slots.start))
-        weights.loss[event] = slots.paid_at_once[slot] * discount + slots.paid_at_end[slot]
-        accrued = slots.accrues[slot] * (time - slots.accrual_start[slot])
-        weights.notional[event] = slots.annuity[slot] - accrued * discount
+def _weigh(layers: Ints, time: Floats, periods: _Periods, period_of: Ints, weights: EventWeights) -> None:
+    for first in range(layers[1], layers[-1], _CHUNK):
+        times = time[first : min(first + _CHUNK, layers[-1])]
+        chunk = EventWeights(weights.loss[first:], weights.notional[first:])
+        _payments_at_default(times, periods, period_of, chunk)
+        _payments_on_dates(times, periods, period_of, chunk)
 
 
 class SwapPayoff(Payoff):
@@ -67,17 +91,20 @@ class SwapPayoff(Payoff):
         self.group = self._schedule = schedule
         self.quiet = np.array([0.0, schedule.annuities[0]])
         self.reach = np.array([largest_loss * schedule.largest_discount, schedule.annuities[0]])
-        self._slots = _slots(schedule)
+        self._periods = _periods(schedule)
+
+    def _empty_legs(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        return workspace.rows("legs", len(self.quiet), len(paths.number))
 
     def _weights(self, paths: LossPaths, workspace: Workspace) -> EventWeights:
         def compute() -> EventWeights:
-            events, room = paths.offsets[-1], len(paths.time)
-            discounts = workspace.array("discounts", room)[:events]
-            self._schedule.discount(paths.time[:events], out=discounts)
+            room = len(paths.time)
             weights = EventWeights(
                 workspace.array("loss weight", room), workspace.array("notional weight", room)
             )
-            _weigh(paths.time, discounts, self._slots, weights)
+            _weigh(
+                paths.layers, paths.time, self._periods, workspace.array("period", _CHUNK, np.int64), weights
+            )
             return weights
 
         return workspace.shared(self._schedule, compute)
