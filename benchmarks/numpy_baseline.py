@@ -9,10 +9,8 @@ import numpy as np
 import mcsim
 from mcsim.inputs.arrays import Floats
 
-CHUNK = 2**15
 
-
-def par_spreads(scenario: mcsim.Scenario, paths: int) -> tuple[Floats, Floats]:
+def par_spreads(scenario: mcsim.Scenario, paths: int, chunk: int) -> tuple[Floats, Floats]:
     """Spreads and their errors for an index and tranches: one maturity, quarterly, no accrued."""
     assert isinstance(scenario.model, mcsim.Contagion)
     pool, rate, maturity = scenario.pool, scenario.market.rate, scenario.trades[0].maturity
@@ -23,8 +21,8 @@ def par_spreads(scenario: mcsim.Scenario, paths: int) -> tuple[Floats, Floats]:
 
     random = np.random.Generator(np.random.SFC64(scenario.simulation.seed))
     sums = np.zeros((5, len(scenario.trades)))
-    for first in range(0, paths, CHUNK):
-        size = min(CHUNK, paths - first)
+    for first in range(0, paths, chunk):
+        size = min(chunk, paths - first)
         protection, forgone = np.zeros((2, len(scenario.trades), size))
         alive, time = np.arange(size), np.zeros(size)
         for k, mean_wait in enumerate(mean_waits):

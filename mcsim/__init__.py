@@ -9,8 +9,8 @@ from mcsim.analysis.scenario import Scenario, Simulation
 from mcsim.analysis.simulate import simulate
 from mcsim.analysis.validate import Validation, validate
 from mcsim.engine.estimates import Estimate
-from mcsim.files.results import load_result
 from mcsim.files.scenarios import load_scenario
+from mcsim.files.stored_results import load_result
 from mcsim.inputs.errors import InputError
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import get_args
 
 from mcsim.analysis.result import Method, Result
-from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble
+from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble, given
 from mcsim.engine.blocks import thread_count
 from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.engine.model import Model
@@ -19,7 +19,7 @@ from mcsim.payoffs.contract import Contract
 _ADVICE = {
     UNREACHED: "no path reached the payoff behind {}, so the error shown is the most that one path could add",
     ALL_ALIKE: "every path gave the same payoff for {}, so the error shown is the most that one could differ",
-    FEW_PATHS: "a few paths decide {}, so the error shown may be too small",
+    FEW_PATHS: "a few paths decide {}, so the error shown is rough and allows for one more at its worst",
 }
 
 
@@ -57,7 +57,7 @@ def price(
     if method == "analytic":
         with progress_bar("Pricing", len(scenario.trades), progress) as report:
             figures = _analytic(scenario, report)
-        if unused := [key for key, value in {**sampling, "threads": threads}.items() if value is not None]:
+        if unused := given({**sampling, "threads": threads}):
             warnings.append(
                 f"the analytic method simulates nothing, so it has no use for {', '.join(unused)}"
             )

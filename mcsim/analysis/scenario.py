@@ -102,7 +102,8 @@ class Scenario(Spec):
         return Setting(self.model, self.pool, self.market, self.conventions)
 
 
-def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that the caller did not leave as None."""
     return {key: value for key, value in values.items() if value is not None}
 
 
@@ -114,5 +115,5 @@ def assemble(subject: Scenario | Model, simulation: Mapping[str, Any], **parts: 
         base = {"model": subject, "simulation": Simulation()}
     else:
         raise InputError(f"expected a model or a Scenario, not {shown(subject)}; load_scenario reads a file")
-    base["simulation"] = base["simulation"].model_copy(update=_given(simulation))
-    return Scenario(**base | _given(parts))
+    base["simulation"] = base["simulation"].model_copy(update=given(simulation))
+    return Scenario(**base | given(parts))

@@ -1,4 +1,4 @@
-"""The commands and their flags. Each imports what it needs when it runs, so that --help is quick."""
+"""The commands and their flags. Slow imports wait until a command needs them."""
 
 import os
 import sys
@@ -6,15 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import mcsim
+from mcsim.analysis.scenario import assemble, given
+from mcsim.analysis.simulate import horizon_of
+from mcsim.engine.blocks import thread_count
+from mcsim.files.examples import copy_example, example_titles
+from mcsim.files.results import as_csv, as_json
 from mcsim.inputs.errors import InputError, located
-from mcsim.version import __version__
-
-if TYPE_CHECKING:
-    from mcsim.analysis.result import Result
+from mcsim.inputs.fields import read_whole
 
 MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -31,8 +34,6 @@ class VarianceReduction(StrEnum):
 
 
 def _whole(text: str) -> int:
-    from mcsim.inputs.fields import read_whole
-
     try:
         return read_whole(text, 0, 2**63 - 1)
     except InputError:
@@ -53,7 +54,7 @@ Csv = Annotated[bool, typer.Option("--csv", help="Print CSV: fractions, a row fo
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"mcsim {__version__}")
+        print(f"mcsim {mcsim.__version__}")
         raise typer.Exit
 
 
@@ -84,18 +85,15 @@ def price(
 ) -> None:
     """Price a scenario's trades."""
     with _reporting_errors():
-        from mcsim.analysis.price import price
-        from mcsim.files.scenarios import load_scenario
-
-        _require_one_format(json, csv)
-        scenario = load_scenario(file)
+        _check_flags(paths, seed, threads, json, csv)
+        scenario = mcsim.load_scenario(file)
         with located(file=str(file)):
-            result = price(
+            result = mcsim.price(
                 scenario,
                 method=method.value,
                 paths=paths,
                 seed=seed,
-                variance_reduction=None if variance_reduction is None else variance_reduction.value,
+                variance_reduction="none" if variance_reduction else None,
                 threads=threads,
                 progress=True,
             )
@@ -113,13 +111,10 @@ def validate(
 ) -> None:
     """Check the simulation against exact prices, and against any `expected` figures."""
     with _reporting_errors():
-        from mcsim.analysis.validate import validate
-        from mcsim.files.scenarios import load_scenario
-
-        _require_one_format(json, csv)
-        scenario = load_scenario(file)
+        _check_flags(paths, seed, threads, json, csv)
+        scenario = mcsim.load_scenario(file)
         with located(file=str(file)):
-            validation = validate(scenario, paths=paths, seed=seed, threads=threads, progress=True)
+            validation = mcsim.validate(scenario, paths=paths, seed=seed, threads=threads, progress=True)
         _show(validation, json, csv)
     raise typer.Exit(0 if validation.passed else MISMATCH)
 
@@ -135,18 +130,15 @@ def simulate(
 ) -> None:
     """Write a scenario's loss paths to a file, a row for each event."""
     with _reporting_errors():
-        from mcsim.analysis.scenario import assemble
-        from mcsim.analysis.simulate import horizon_of
         from mcsim.files.paths import write_paths
-        from mcsim.files.scenarios import load_scenario
 
-        scenario = load_scenario(file)
-        with located(file=str(file)):
-            scenario = assemble(scenario, {"paths": paths, "seed": seed})
+        _check_flags(paths, seed, threads)
+        scenario = assemble(mcsim.load_scenario(file), {"paths": paths, "seed": seed})
+        with _about_a_flag():
             horizon = horizon_of(scenario, horizon)
-            if os.path.realpath(out) == os.path.realpath(file):
-                raise InputError("--out would overwrite this scenario; choose another name")
-            rows = write_paths(out, scenario, horizon, threads)
+        if os.path.realpath(out) == os.path.realpath(file):
+            raise InputError("--out would overwrite the scenario; choose another name", file=str(file))
+        rows = write_paths(out, scenario, horizon, threads)
         print(f"Wrote {scenario.simulation.paths:,} paths over {horizon:g} years to {out} ({rows:,} rows).")
 
 
@@ -156,8 +148,6 @@ def example(
 ) -> None:
     """List the shipped scenarios, or copy one here."""
     with _reporting_errors():
-        from mcsim.files.examples import copy_example, example_titles
-
         if name is not None:
             copy = copy_example(name)
             print(f"Wrote {copy}. Now try: mcsim price {copy}")
@@ -180,15 +170,28 @@ def _reporting_errors() -> Iterator[None]:
         os._exit(INTERRUPTED)  # everything is cleaned up; a normal exit would wait for a compiling thread
 
 
-def _require_one_format(json: bool, csv: bool) -> None:
+@contextmanager
+def _about_a_flag() -> Iterator[None]:
+    """Name the flag where Python would name the argument."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"--{error}") from None
+
+
+def _check_flags(
+    paths: int | None, seed: int | None, threads: int | None, json: bool = False, csv: bool = False
+) -> None:
+    """Checked apart from the scenario, so that its file is not blamed for them."""
+    with _about_a_flag():
+        mcsim.Simulation(**given({"paths": paths, "seed": seed}))
+        thread_count(threads)
     if json and csv:
         raise InputError("--json and --csv both print the result; choose one")
 
 
-def _show(result: "Result", json: bool, csv: bool) -> None:
+def _show(result: mcsim.Result, json: bool, csv: bool) -> None:
     if json or csv:
-        from mcsim.files.results import as_csv, as_json
-
         sys.stdout.write(as_json(result) if json else as_csv(result))
     else:
         from mcsim.cli.tables import print_result

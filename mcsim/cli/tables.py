@@ -54,7 +54,7 @@ def _print_checks(console: Console, validation: Validation) -> None:
     checks = [check for check in validation._checks if _is_headline(check, trades[check.id])]
     figures = [validation[check.id][check.measure] for check in checks]
     own_figures = any(check.against == "expected" for check in checks)
-    columns = {
+    columns: dict[str, list[str]] = {
         "Trade": [c.id if i == 0 or checks[i - 1].id != c.id else "" for i, c in enumerate(checks)],
         "Measure": [QUOTED[check.measure].heading for check in checks],
         "Monte Carlo": _with_errors([check.measure for check in checks], figures),

@@ -70,14 +70,16 @@ def run_blocks(
     under_way: deque[tuple[range, Future[T]]] = deque()
     try:
         while True:
-            room = 3 * threads - len(under_way)
+            room = 4 * threads - len(under_way)
             under_way.extend((block, pool.submit(run, block)) for block in islice(blocks, room))
             if not under_way:
                 break
-            block, future = under_way.popleft()
-            while not future.done():
-                wait([future], timeout=0.1)  # on Windows an endless wait is deaf to Ctrl-C
-            yield block, future.result()
+            # Waking takes a core from a worker, so sleep through several blocks, but never for long:
+            # on Windows a wait is deaf to Ctrl-C.
+            wait([future for _, future in islice(under_way, 2 * threads)], timeout=0.1)
+            while under_way and under_way[0][1].done():
+                block, future = under_way.popleft()
+                yield block, future.result()
         pool.shutdown()
     finally:
         abandoned.set()

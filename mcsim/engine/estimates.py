@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.inputs.arrays import Floats
 
@@ -64,19 +65,26 @@ class Sample:
     reach: Floats
 
     def estimate(self, measure: Measure) -> Estimate:
-        """The delta method, with a stand-in for any leg whose variance the sample cannot show."""
+        """The delta method, plus one worst-case path for any leg whose variance the sample cannot show."""
         gradient = measure.gradient
         used = gradient != 0
-        constant = used & (self.highest - self.lowest <= 1e-13 * self.reach)
-        farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)
-        scarce = used & (self.scatter.diagonal() < _FEWEST_PATHS * farthest**2)
+        constant, scarce = used & self._constant(), used & self._scarce()
         one_path = np.abs(gradient) * self.reach / self.paths
 
         scatter = max(math.fsum((np.outer(gradient, gradient) * self.scatter).flat), 0.0)  # but for rounding
-        stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[constant].sum() ** 2)
+        stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[constant | scarce].sum() ** 2)
         warning = None
         if constant.any():
             warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
         elif scarce.any():
             warning = FEW_PATHS
         return Estimate(measure.value, stderr, warning, float(one_path.sum()))
+
+    def _constant(self) -> NDArray[np.bool_]:
+        return self.highest - self.lowest <= 1e-13 * self.reach
+
+    def _scarce(self) -> NDArray[np.bool_]:
+        """Legs whose variance comes from a few paths, or whose whole total one unseen path could outweigh."""
+        farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)
+        total = np.maximum(self.paths * np.abs(self.mean - self.quiet), np.sqrt(self.scatter.diagonal()))
+        return (self.scatter.diagonal() < _FEWEST_PATHS * farthest**2) | (total < self.reach)

@@ -80,10 +80,10 @@ def empty_streams(size: int, workspace: Workspace) -> Streams:
 
 
 @inlined
-def load(streams: Streams, lane: int, drawn: int) -> Stream:
+def load(streams: Streams, lane: int | uint64, drawn: int) -> Stream:
     return streams.a[lane], streams.b[lane], streams.c[lane], uint64(drawn + 1)
 
 
 @inlined
-def store(streams: Streams, lane: int, stream: Stream) -> None:
+def store(streams: Streams, lane: int | uint64, stream: Stream) -> None:
     streams.a[lane], streams.b[lane], streams.c[lane], _ = stream

@@ -128,12 +128,14 @@ def require_increasing(values: Sequence[float], key: str, step: float = 0) -> No
             raise InputError(f"{after} is too close to {before}; keep them {step:g} apart", (key, place))
 
 
-def _text(longest: int) -> Callable[[object], str]:
+def _text(longest: int, *, blank: bool) -> Callable[[object], str]:
     def read(value: object) -> str:
         if not isinstance(value, str):
             raise InputError(f"expected text, not {shown(value)}; put it in quotes")
         if len(value) > longest or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in value):
             raise InputError(f"use one line of at most {longest} characters, with no control characters")
+        if not blank and not value.strip():
+            raise InputError("this is blank; give a name or remove the key")
         return value
 
     return read
@@ -146,8 +148,9 @@ def _flag(value: object) -> bool:
 
 
 Flag = Annotated[bool, BeforeValidator(_flag)]
-Label = Annotated[str, BeforeValidator(_text(200))]
-Title = Annotated[str, BeforeValidator(_text(1000))]
+Label = Annotated[str, BeforeValidator(_text(200, blank=False))]
+Title = Annotated[str, BeforeValidator(_text(1000, blank=True))]
+Number = Annotated[float, BeforeValidator(read_number)]
 Level = Annotated[float, fraction(0, 1)]
 YEARS = number(MIN_YEARS, MAX_YEARS, unit="years")
 Years = Annotated[float, YEARS]

@@ -25,9 +25,9 @@ class Pool(Spec):
 
 def defaulted_by_count(pool: Pool) -> Floats:
     """The defaulted fraction C of the pool after 0, 1, ..., `names` defaults."""
-    return np.arange(pool.names + 1) * (1 / pool.names)
+    return np.arange(pool.names + 1, dtype=np.float64) * (1 / pool.names)
 
 
 def loss_by_count(pool: Pool) -> Floats:
     """The pool loss L after 0, 1, ..., `names` defaults."""
-    return (1 - pool.recovery) * defaulted_by_count(pool)
+    return np.multiply(1 - pool.recovery, defaulted_by_count(pool))

@@ -10,7 +10,7 @@ from mcsim.engine.estimates import Measure
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
-from mcsim.inputs.fields import Flag, Label, Years, fraction, number, read_number
+from mcsim.inputs.fields import Flag, Label, Years, fraction, number
 from mcsim.inputs.spec import Spec
 from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
 from mcsim.market.pool import Pool
@@ -19,6 +19,17 @@ from mcsim.payoffs.setting import Setting
 
 NO_ANNUITY = 1e-11
 """An annuity below this is rounding error, and a par spread from it would be too."""
+
+_EXPECTED = {
+    "pv": number(-1e30, 1e30, units=True),
+    "par_spread": fraction(-1, 10, usual=("bp",)),
+    "upfront": fraction(-10, 10),
+    "protection": fraction(0, 10),
+    "annuity": number(0, 1000, unit="years"),
+    "gap_risk": fraction(0, 10),
+    "trigger_probability": fraction(0, 1),
+}
+"""Wide ranges for the user's own figures, which catch a forgotten unit."""
 
 
 class Contract(Spec):
@@ -64,7 +75,7 @@ class Contract(Spec):
             if measure not in cls._MEASURES:
                 raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, cls._MEASURES)}")
             with located(measure):
-                result[measure] = read_number(figure, units=True)
+                result[measure] = _EXPECTED[measure].func(figure)
         return result
 
     @property

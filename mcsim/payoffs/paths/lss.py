@@ -16,7 +16,6 @@ from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes
 from mcsim.payoffs.unwind import (
     GAP,
-    LSS_LEGS,
     PAR_ANNUITY,
     PAR_PROTECTION,
     TRIGGERED,

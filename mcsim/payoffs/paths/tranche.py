@@ -1,5 +1,7 @@
 """The index, tranches and forward tranches, path by path."""
 
+from typing import NamedTuple
+
 from mcsim.engine.instructions import greater, lesser
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
@@ -14,7 +16,7 @@ from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
 
 @inlined
 def _share(amount: float, bottom: float, width: float) -> float:
-    """How much of a band `amount` covers. The band is a tie narrower at each end, to be missed or filled exactly."""
+    """How much of a band `amount` covers. Narrowed by TIE at each end, it is missed or filled exactly."""
     return lesser(greater((amount - (bottom + TIE)) * (1 / (width - 2 * TIE)), 0.0), 1.0)
 
 
@@ -48,25 +50,37 @@ def event_changes(
     return (now_paid - paid) * after.loss_weight[path], (gone - now_gone) * after.notional_weight[path]
 
 
+class _Reset(NamedTuple):
+    time: float  # 0 for no reset
+    full_annuity: float
+
+
 @inlined
-def _loss_at(paths: LossPaths, weights: EventWeights, time: float, losses: Floats) -> None:
+def _apply_reset(
+    paths: LossPaths, weights: EventWeights, strikes: Strikes, reset: _Reset, shifts: Floats, annuity: Floats
+) -> None:
     for layer in range(1, len(paths.most_loss)):
         events = layer_of(paths, weights, layer)
-        for path in range(min(size_of(paths, layer), len(losses))):
-            losses[path] = events.loss[path] if events.time[path] < time else losses[path]
+        for path in range(min(size_of(paths, layer), len(shifts))):
+            shifts[path] = events.loss[path] if events.time[path] < reset.time else shifts[path]
+    # A tranche pushed up into the recoveries, or past the whole pool, never had that part of its notional.
+    untouched = layer_of(paths, weights, first_touched(paths, strikes) - 1)
+    for path in range(len(shifts)):
+        _, gone = tranche_state(untouched.loss[path], untouched.defaulted[path], strikes, shifts[path])
+        annuity[path] = -gone * reset.full_annuity
 
 
 @kernel
 def _value(
-    paths: LossPaths, weights: EventWeights, strikes: Strikes, reset_time: float, shifts: Floats, legs: Floats
+    paths: LossPaths, weights: EventWeights, strikes: Strikes, reset: _Reset, shifts: Floats, legs: Floats
 ) -> int:
     first = first_touched(paths, strikes)
     changed = size_of(paths, first)
     protection, annuity = legs[PROTECTION], legs[ANNUITY]
     for path in range(changed):
         protection[path] = annuity[path] = shifts[path] = 0.0
-    if reset_time > 0:
-        _loss_at(paths, weights, reset_time, shifts[:changed])
+    if reset.time > 0:
+        _apply_reset(paths, weights, strikes, reset, shifts[:changed], annuity)
 
     for layer in range(first, len(paths.most_loss)):
         before, after = layer_of(paths, weights, layer - 1), layer_of(paths, weights, layer)
@@ -81,9 +95,9 @@ class TranchePayoff(SwapPayoff):
     def __init__(self, terms: TrancheTerms) -> None:
         super().__init__(terms.schedule)
         self._strikes = terms.strikes
-        self._reset_time = terms.schedule.start if terms.reset else 0.0
+        self._reset = _Reset(terms.schedule.start if terms.reset else 0.0, self.quiet[ANNUITY])
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
         shifts = workspace.array("shifts", len(paths.number))
-        return Changes(legs, _value(paths, weights, self._strikes, self._reset_time, shifts, legs))
+        return Changes(legs, _value(paths, weights, self._strikes, self._reset, shifts, legs))

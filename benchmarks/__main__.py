@@ -1,0 +1,111 @@
+"""Print each figure of docs/performance.md beside its target. Exit with 1 if one is missed."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import mcsim
+from benchmarks import numpy_baseline
+from benchmarks.timing import best_seconds, run_python
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+BOOK = SCENARIOS / "itraxx-2006.toml"
+PATHS = 10**7
+NUMPY_PATHS = 2**20
+DRAWS = 10**6
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    at_least: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.at_least <= self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f">= {self.at_least:g}" if self.at_least > -math.inf else ""
+        target = f"<= {self.at_most:g}" if self.at_most < math.inf else target
+        return f"{self.name:62} {self.value:7.2f}  {target:8} {'' if self.met else 'MISSED'}".rstrip()
+
+
+def footprint() -> Iterator[Figure]:
+    price = ("-m", "mcsim", "price", str(BOOK), "--paths")
+    jobs: dict[str, Callable[[], object]] = {
+        "imports": partial(run_python, "-c", "import numba, scipy.linalg"),
+        "book": partial(run_python, *price, "1e6"),
+        "demo": partial(run_python, "-m", "mcsim", "price", str(SCENARIOS / "itraxx-2008.toml")),
+    }
+    seconds = best_seconds(jobs, rounds=5)
+    yield Figure("Command with a million paths, seconds", seconds["book"])
+    yield Figure("  over importing Numba and scipy.linalg", seconds["book"] / seconds["imports"], at_most=2)
+    yield Figure("  the same for the 2008 book with its LSS", seconds["demo"] / seconds["imports"], at_most=2)
+    small, large = run_python(*price, "1e6"), run_python(*price, "1e8")
+    yield Figure("Peak memory at 1e8 paths, MB", large, at_most=500)
+    yield Figure("  over that at 1e6", large / small, at_most=1.05)
+
+
+def speed() -> Iterator[Figure]:
+    book = mcsim.load_scenario(BOOK)
+    _require_agreement(book)
+    random, samples = np.random.default_rng(1), np.empty(DRAWS)
+
+    def pricing(scenario: mcsim.Scenario, threads: int = 1, paths: int = PATHS) -> Callable[[], object]:
+        return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
+
+    def under(example: str) -> mcsim.Scenario:
+        return book.model_copy(update={"model": mcsim.load_scenario(SCENARIOS / f"{example}.toml").model})
+
+    chunks = {
+        f"numpy {chunk}": partial(numpy_baseline.par_spreads, book, NUMPY_PATHS, chunk)
+        for chunk in (2**15, 2**16, 2**17, 2**18)
+    }
+    jobs: dict[str, Callable[[], object]] = {
+        "draw": lambda: random.standard_exponential(out=samples),
+        "one": pricing(book),
+        "two": pricing(book, threads=2),
+        "stiff": pricing(under("itraxx-2008"), paths=PATHS // 5),
+        "clusters": pricing(under("clusters-2006"), paths=PATHS // 5),
+        **chunks,
+    }
+    seconds = best_seconds(jobs, rounds=20)
+    draw, path = seconds["draw"] / DRAWS, seconds["one"] / PATHS
+    numpy_path = min(seconds[name] for name in chunks) / NUMPY_PATHS
+
+    yield Figure("One draw, ns", draw * 1e9)
+    yield Figure("Contagion 2006 on one thread, million paths a second", 1e-6 / path)
+    yield Figure("  draws a path", path / draw, at_most=20)
+    yield Figure("  NumPy's draws a path", numpy_path / draw)
+    yield Figure("  times faster than NumPy", numpy_path / path, at_least=2.5)
+    yield Figure("  times faster again on two threads", seconds["one"] / seconds["two"], at_least=1.8)
+    yield Figure("Contagion 2008, draws a path", seconds["stiff"] / (PATHS // 5) / draw)
+    yield Figure("Clusters 2006, draws a path", seconds["clusters"] / (PATHS // 5) / draw)
+
+
+def _require_agreement(book: mcsim.Scenario) -> None:
+    """A race means nothing unless both runners price the same thing."""
+    exact = [trade["par_spread"].value for trade in mcsim.price(book, method="analytic").values()]
+    spreads, errors = numpy_baseline.par_spreads(book, NUMPY_PATHS, 2**16)
+    if (np.abs(spreads - exact) > 4.5 * errors).any():
+        sys.exit(f"the NumPy version gives {spreads}, not {exact}")
+
+
+def main() -> int:
+    missed = False
+    # Memory comes first: a child's peak starts from its parent's size.
+    for figures in footprint(), speed():
+        for figure in figures:
+            print(figure, flush=True)
+            missed |= not figure.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

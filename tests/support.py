@@ -1,0 +1,63 @@
+"""Models, pools and helpers that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = ROOT / "scenarios"
+
+POOL = mcsim.Pool(names=125, recovery=0.4)
+MARKET = mcsim.Market(rate=0.03)
+CALM = mcsim.load_scenario(SCENARIOS / "itraxx-2006.toml").model
+STIFF = mcsim.load_scenario(SCENARIOS / "itraxx-2008.toml").model
+CLUSTERS = mcsim.load_scenario(SCENARIOS / "clusters-2006.toml").model
+
+Z_LIMIT = 4.5
+P_LIMIT = 2 * stats.norm.sf(Z_LIMIT)
+
+both_methods = pytest.mark.parametrize("method", ["monte-carlo", "analytic"])
+
+
+def independent(intensity):
+    return mcsim.Contagion(base_intensity=intensity, jumps=[0])
+
+
+def clusters(amplitudes, knots, cumulated):
+    intensity = mcsim.DeterministicIntensity(knots=knots, cumulated=cumulated)
+    return mcsim.GeneralizedPoisson(amplitudes=amplitudes, intensity=intensity)
+
+
+def figures(model, trades, method="analytic", pool=POOL, market=MARKET, paths=20_000, **options):
+    """Each trade's measures, in order."""
+    sampling = {"paths": paths, "seed": 1} if method == "monte-carlo" else {}
+    result = mcsim.price(model, trades, pool=pool, market=market, method=method, **sampling, **options)
+    return list(result.values())
+
+
+def lss(**terms):
+    standard = {"attach": 0.22, "detach": 1, "maturity": 5, "coupon": 0.0066, "leverage": 10}
+    return mcsim.LeveragedSuperSenior(**standard | terms)
+
+
+def assert_agrees(estimate, exact):
+    assert abs(estimate.value - exact) <= Z_LIMIT * estimate.stderr, (estimate, exact)
+
+
+def chi_square_p(observed, probabilities):
+    """Neighbouring cells are pooled until each expects at least 20."""
+    expected = np.asarray(probabilities) * observed.sum()
+    cells, seen, due = [], 0, 0.0
+    for count, mean in zip(observed, expected, strict=True):
+        seen, due = seen + count, due + mean
+        if due >= 20:
+            cells.append([seen, due])
+            seen, due = 0, 0.0
+    cells[-1] = [cells[-1][0] + seen, cells[-1][1] + due]
+    assert len(cells) > 1, "a single cell would test nothing"
+    statistic = sum((seen - due) ** 2 / due for seen, due in cells)
+    return stats.chi2.sf(statistic, len(cells) - 1)

@@ -1,0 +1,206 @@
+"""The LSS against an ODE solver and the term sheet, and at its edges."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import mcsim
+from mcsim.payoffs.exact.lss import unwind_values
+from tests import term_sheet
+from tests.support import (
+    CALM,
+    CLUSTERS,
+    MARKET,
+    POOL,
+    STIFF,
+    assert_agrees,
+    both_methods,
+    figures,
+    independent,
+    lss,
+)
+
+SMALL = mcsim.Pool(names=6, recovery=0.4)
+SHARP = mcsim.Contagion(base_intensity=0.08, jumps=[0.1, 150], breaks=[4])
+RATE = 0.06
+
+
+def remaining_by_ode(trade, conventions):
+    """The backward equation, solved by SciPy: a function from time to today's (leg, defaults) values."""
+    generator = SHARP._chain(SMALL).generator(0)
+    paid, outstanding = np.array([term_sheet.state(trade, conventions, SMALL, n) for n in range(7)]).T
+    legs, solutions = np.zeros((2, 7)), []
+    for begin, end in reversed(list(pairwise(term_sheet.dates(trade, conventions)))):
+
+        def slope(time, flat, begin=begin, end=end):
+            paid_at = time if conventions.protection_paid == "at-default" else end
+            accrued = conventions.accrual_on_default * (time - begin) * math.exp(-RATE * time)
+            flows = np.array([math.exp(-RATE * paid_at) * paid, -accrued * outstanding])
+            return -((flat.reshape(2, 7) + flows) @ generator.T).ravel()
+
+        legs = legs + np.outer([0, (end - begin) * math.exp(-RATE * end)], outstanding)
+        solution = integrate.solve_ivp(
+            slope, (end, begin), legs.ravel(), "LSODA", dense_output=True, rtol=1e-12, atol=1e-13
+        )
+        legs = solution.y[:, -1].reshape(2, 7)
+        solutions.append((begin, solution.sol))
+    return lambda time: next(sol for begin, sol in solutions if time >= begin)(time).reshape(2, 7)
+
+
+every_convention = pytest.mark.parametrize(
+    "conventions",
+    [
+        mcsim.Conventions(),
+        mcsim.Conventions(accrual_on_default=False, amortise_recoveries=False, protection_paid="period-end"),
+    ],
+)
+
+
+@every_convention
+def test_remaining_values_solve_the_backward_equation(conventions):
+    trade = lss(attach=0.15, maturity=2.1, leverage=1.5, loss_trigger={"breaks": [1], "levels": [0.1, 0.6]})
+    scenario = mcsim.Scenario(
+        model=SHARP, pool=SMALL, market=mcsim.Market(rate=RATE), conventions=conventions
+    )
+    setting = scenario._setting()
+    table, solved = (
+        unwind_values(trade._terms(setting), setting.chain, SMALL),
+        remaining_by_ode(trade, conventions),
+    )
+    # Fast defaults bend the values sharply just before each coupon.
+    for time in [*np.linspace(0, 2.09, 40), *(1.85 - np.geomspace(1e-7, 0.1, 30))]:
+        np.testing.assert_allclose(
+            table.at(np.full(6, time), np.arange(1, 7)), solved(time)[:, 1:], atol=1e-9
+        )
+
+
+def ending(trade, conventions, path):
+    steps = trade.loss_trigger
+    for time in sorted([*steps.breaks, *(when for when, _ in path if when < trade.maturity)]):
+        defaults = max(count for when, count in path if when <= time)
+        level = steps.levels[sum(time >= at for at in steps.breaks)]
+        paid = term_sheet.state(trade, conventions, SMALL, defaults)[0]
+        if defaults / 10 >= level or paid >= 1 / trade.leverage:
+            return time, defaults, paid
+    return None
+
+
+@every_convention
+def test_it_pays_what_the_term_sheet_says(conventions):
+    steps = {"breaks": [1, 2], "levels": [0.3, 0.6, 0.2]}
+    trade = lss(attach=0.15, maturity=3, coupon=0.03, leverage=3.5, loss_trigger=steps)
+    remaining, rows = remaining_by_ode(trade, conventions), []
+    for path in term_sheet.paths_of(mcsim.simulate(SHARP, pool=SMALL, horizon=3, paths=400, seed=1)):
+        end = ending(trade, conventions, path)
+        flows = term_sheet.legs(trade, conventions, SMALL, RATE, path, end[0] if end else math.inf)
+        pv, gap = np.dot(flows, [1, -trade.coupon]), 0.0
+        if end:
+            time, defaults, paid = end
+            discount = math.exp(-RATE * time)
+            owed = paid + np.dot(remaining(time)[:, defaults], [1, -trade.coupon]) / discount
+            pv += discount * (min(1 / trade.leverage, owed) - paid)
+            gap = discount * max(owed - 1 / trade.leverage, 0)
+        rows.append([pv, gap, end is not None])
+
+    market = mcsim.Market(rate=RATE)
+    [priced] = figures(SHARP, [trade], "monte-carlo", SMALL, market, paths=400, conventions=conventions)
+    for measure, column in zip(["pv", "gap_risk", "trigger_probability"], np.transpose(rows), strict=True):
+        assert priced[measure].value == pytest.approx(column.mean(), abs=1e-9)
+        assert priced[measure].stderr == pytest.approx(stats.sem(column), abs=1e-9)
+
+
+def test_exact_gap_risk_matches_adaptive_quadrature_across_its_kinks():
+    trade, conventions = (
+        lss(attach=0.15, maturity=2, coupon=0.05, leverage=4, loss_trigger=0.2),
+        mcsim.Conventions(),
+    )
+    remaining, paid = remaining_by_ode(trade, conventions), term_sheet.state(trade, conventions, SMALL, 2)[0]
+    first, second = 6 * 0.08, 5 * 0.18
+
+    def shortfall(time):
+        return np.dot(remaining(time)[:, 2], [1, -0.05]) + (paid - 0.25) * math.exp(-RATE * time)
+
+    def integrand(time):
+        density = first * second * (math.exp(-first * time) - math.exp(-second * time)) / (second - first)
+        return density * max(shortfall(time), 0)
+
+    assert shortfall(0.1) > 0 > shortfall(1.9)
+    expected = sum(integrate.quad(integrand, q / 4, (q + 1) / 4, epsabs=1e-12)[0] for q in range(8))
+    [priced] = figures(SHARP, [trade], pool=SMALL, market=mcsim.Market(rate=RATE))
+    assert priced["gap_risk"].value == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", [CALM, STIFF, CLUSTERS])
+@pytest.mark.parametrize(
+    ("method", "paths"), [("analytic", 0), ("monte-carlo", 20_000), ("monte-carlo", 10**6)]
+)
+def test_it_is_worth_nothing_at_its_par_spread(model, method, paths):
+    [first] = figures(model, [lss(loss_trigger=0.04)], method, paths=paths)
+    [at_par] = figures(model, [lss(loss_trigger=0.04, coupon=first["par_spread"].value)], method, paths=paths)
+    assert abs(at_par["pv"].value) < 1e-12 + 0.01 * at_par["pv"].stderr
+
+
+@pytest.mark.parametrize("model", [STIFF, CLUSTERS])
+def test_unwinding_with_ample_collateral_is_worth_the_plain_tranche(model):
+    trade = lss(attach=0.03, leverage=1.2, loss_trigger=0.02)  # the tranche can lose 59% at most
+    [plain] = figures(model, [mcsim.Tranche(attach=0.03, detach=1, maturity=5, coupon=trade.coupon)])
+    [unwound] = figures(model, [trade], "monte-carlo", paths=10**6)
+    assert unwound["trigger_probability"].value > 0.1
+    assert_agrees(unwound["pv"], plain["pv"].value)
+
+
+def test_gap_risk_rises_with_leverage_and_is_what_the_plain_tranche_loses():
+    plain = mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.0066)
+    tranche, *levered = figures(STIFF, [plain, *(lss(leverage=x, loss_trigger=0.06) for x in (4, 10, 30))])
+    gaps = [trade["gap_risk"].value for trade in levered]
+    assert 0 < gaps[0] < gaps[1] < gaps[2]
+    assert gaps == pytest.approx([tranche["pv"].value - trade["pv"].value for trade in levered], abs=1e-14)
+
+
+def test_a_trigger_that_steps_down_fires_without_a_default():
+    steps = mcsim.StepSchedule(breaks=[2, 2.001], levels=[1, 0.024, 1])
+    [priced] = figures(independent(0.01), [lss(leverage=1, loss_trigger=steps)])
+    expected = stats.binom.sf(4, 125, -math.expm1(-0.01 * 2.001))
+    assert priced["trigger_probability"].value == pytest.approx(expected, rel=1e-10)
+
+
+@both_methods
+def test_a_break_on_a_coupon_date_does_not_depend_on_rounding(method):
+    assert 4.6 - 3.5 != 1.1
+    trades = [
+        lss(maturity=4.6, loss_trigger={"breaks": [at], "levels": [0.5, 0.004]})
+        for at in (1.1, 1.1 - 1e-12, 1.1 + 1e-12)
+    ]
+    on, before, after = figures(STIFF, trades, method)
+    assert on == before == after
+
+
+def test_a_trigger_within_the_first_instants_is_not_missed():
+    trade = lss(loss_trigger=0.06, accrual_on_default=False)
+    for method in "analytic", "monte-carlo":
+        [priced] = figures(independent(1e5), [trade], method, paths=1000)
+        assert priced["trigger_probability"].value == pytest.approx(1, abs=1e-9)
+        assert priced["pv"].value == pytest.approx(0.1, abs=1e-6)
+
+
+@both_methods
+def test_an_unlevered_seller_has_no_cap_even_at_a_negative_rate(method):
+    terms = {"attach": 0.03, "detach": 0.06, "maturity": 5, "coupon": 0}
+    trades = [lss(**terms, leverage=1, loss_trigger=0.01), mcsim.Tranche(**terms)]
+    unlevered, plain = figures(independent(0.2), trades, method, market=mcsim.Market(rate=-0.05))
+    assert unlevered["pv"].value == pytest.approx(plain["pv"].value, abs=1e-13)
+    assert plain["pv"].value > 1
+
+
+@both_methods
+def test_a_trigger_beyond_the_largest_loss_never_fires(method):
+    trades = [
+        lss(leverage=1.5, loss_trigger=0.9),
+        mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.0066),
+    ]
+    unfired, plain = figures(STIFF, trades, method, POOL, MARKET)
+    assert unfired["trigger_probability"].value == 0
+    assert unfired["pv"].value == pytest.approx(plain["pv"].value, abs=1e-14)

@@ -1,0 +1,69 @@
+"""Random streams and the elementary functions behind them."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from mcsim.engine import elementary
+from mcsim.engine.streams import Purpose, exponential, open_stream, random_bits, stream_key, uniform
+from tests.support import P_LIMIT, Z_LIMIT, chi_square_p
+
+KEY = stream_key(7, Purpose.ARRIVALS)
+
+
+@numba.njit
+def draws(sampler, key, out):
+    for path in range(out.shape[0]):
+        stream = open_stream(key, path)
+        for draw in range(out.shape[1]):
+            stream, out[path, draw] = sampler(stream)
+    return out
+
+
+@numba.njit
+def mapped(function, values):
+    return np.array([function(value) for value in values])
+
+
+def numpy_twin(path):
+    generator = np.random.SFC64()
+    state = generator.state
+    state["state"]["state"] = np.array(open_stream(KEY, path), np.uint64)
+    generator.state = state
+    return generator
+
+
+def test_bits_and_uniforms_are_numpys():
+    bits = draws(random_bits, KEY, np.empty((3, 1000), np.uint64))
+    uniforms = draws(uniform, KEY, np.empty((3, 1000)))
+    for path in range(3):
+        assert np.array_equal(bits[path], numpy_twin(path).random_raw(1000))
+        assert np.array_equal(uniforms[path], np.random.Generator(numpy_twin(path)).random(1000))
+
+
+@pytest.mark.parametrize("shape", [(1, 10**6), (10**6, 1)], ids=["along a path", "across paths"])
+@pytest.mark.parametrize(("sampler", "law"), [(uniform, stats.uniform), (exponential, stats.expon)])
+def test_samplers_follow_their_laws(sampler, law, shape):
+    assert stats.kstest(draws(sampler, KEY, np.empty(shape)).ravel(), law.cdf).pvalue > P_LIMIT
+
+
+def test_neighbouring_paths_draws_seeds_and_purposes_are_independent():
+    keys = KEY, stream_key(8, Purpose.ARRIVALS), stream_key(7, Purpose.CLUSTER_SIZES)
+    base, next_seed, next_purpose = (draws(uniform, key, np.empty((400_001, 2))) for key in keys)
+    first = base[:-1, 0]
+    for other in base[1:, 0], base[:-1, 1], next_seed[:-1, 0], next_purpose[:-1, 0]:
+        assert abs(np.corrcoef(first, other)[0, 1]) < Z_LIMIT / np.sqrt(len(first))
+        grid = np.histogram2d(first, other, bins=32, range=[[0, 1], [0, 1]])[0].ravel()
+        assert chi_square_p(grid, np.full(1024, 1 / 1024)) > P_LIMIT
+
+
+def test_log_is_right_to_the_last_bits():
+    values = np.concatenate([np.geomspace(2.0**-53, 1, 50_000), 1 - np.geomspace(2.0**-53, 0.5, 50_000)])
+    np.testing.assert_allclose(mapped(elementary.log, values), np.log(values), rtol=1e-15, atol=0)
+
+
+def test_exp_is_right_to_the_last_bits():
+    values = np.linspace(-25, 10, 100_001)  # every rate and maturity that is allowed
+    np.testing.assert_allclose(mapped(elementary.exp, values), np.exp(values), rtol=2e-15)
+    assert elementary.exp(0.0) == 1

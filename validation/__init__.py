@@ -1,0 +1,1 @@
+"""The evidence: published and independently computed figures, priced by both methods."""
