@@ -1,6 +1,8 @@
 """Print each figure of docs/performance.md beside its target. Exit with 1 if one is missed."""
 
 import math
+import multiprocessing
+import operator
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -52,31 +54,30 @@ def footprint() -> Iterator[Figure]:
     yield Figure("  over that at 1e6", large / small, at_most=1.05)
 
 
+def _pricing(scenario: mcsim.Scenario, paths: int, threads: int = 1) -> Callable[[], object]:
+    return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
+
+
 def speed() -> Iterator[Figure]:
     book = mcsim.load_scenario(BOOK)
     _require_agreement(book)
     random, samples = np.random.default_rng(1), np.empty(DRAWS)
-
-    def pricing(scenario: mcsim.Scenario, threads: int = 1, paths: int = PATHS) -> Callable[[], object]:
-        return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
-
-    def under(example: str) -> mcsim.Scenario:
-        return book.model_copy(update={"model": mcsim.load_scenario(SCENARIOS / f"{example}.toml").model})
-
+    others = {
+        name: book.model_copy(update={"model": mcsim.load_scenario(SCENARIOS / f"{example}.toml").model})
+        for name, example in [("Contagion 2008", "itraxx-2008"), ("Clusters 2006", "clusters-2006")]
+    }
     chunks = {
         f"numpy {chunk}": partial(numpy_baseline.par_spreads, book, NUMPY_PATHS, chunk)
         for chunk in (2**15, 2**16, 2**17, 2**18)
     }
     jobs: dict[str, Callable[[], object]] = {
         "draw": lambda: random.standard_exponential(out=samples),
-        "one": pricing(book),
-        "two": pricing(book, threads=2),
-        "stiff": pricing(under("itraxx-2008"), paths=PATHS // 5),
-        "clusters": pricing(under("clusters-2006"), paths=PATHS // 5),
+        "book": _pricing(book, PATHS),
+        **{name: _pricing(scenario, PATHS // 5) for name, scenario in others.items()},
         **chunks,
     }
     seconds = best_seconds(jobs, rounds=20)
-    draw, path = seconds["draw"] / DRAWS, seconds["one"] / PATHS
+    draw, path = seconds["draw"] / DRAWS, seconds["book"] / PATHS
     numpy_path = min(seconds[name] for name in chunks) / NUMPY_PATHS
 
     yield Figure("One draw, ns", draw * 1e9)
@@ -84,9 +85,22 @@ def speed() -> Iterator[Figure]:
     yield Figure("  draws a path", path / draw, at_most=20)
     yield Figure("  NumPy's draws a path", numpy_path / draw)
     yield Figure("  times faster than NumPy", numpy_path / path, at_least=2.5)
-    yield Figure("  times faster again on two threads", seconds["one"] / seconds["two"], at_least=1.8)
-    yield Figure("Contagion 2008, draws a path", seconds["stiff"] / (PATHS // 5) / draw)
-    yield Figure("Clusters 2006, draws a path", seconds["clusters"] / (PATHS // 5) / draw)
+    for name in others:
+        yield Figure(f"{name}, draws a path", seconds[name] / (PATHS // 5) / draw)
+
+
+def scaling() -> Iterator[Figure]:
+    book = mcsim.load_scenario(BOOK)
+    with multiprocessing.get_context("spawn").Pool(2) as processes:
+        jobs: dict[str, Callable[[], object]] = {
+            "one": _pricing(book, PATHS),
+            "two": _pricing(book, PATHS, threads=2),
+            "processes": partial(processes.map, operator.call, [_pricing(book, PATHS // 2)] * 2, 1),
+        }
+        # On a shared machine both cores are seldom undisturbed at once, so this takes many rounds.
+        seconds = best_seconds(jobs, rounds=150)
+    yield Figure("Two threads, times faster than one", seconds["one"] / seconds["two"], at_least=1.8)
+    yield Figure("  two processes, which share no GIL", seconds["one"] / seconds["processes"])
 
 
 def _require_agreement(book: mcsim.Scenario) -> None:
@@ -100,7 +114,7 @@ def _require_agreement(book: mcsim.Scenario) -> None:
 def main() -> int:
     missed = False
     # Memory comes first: a child's peak starts from its parent's size.
-    for figures in footprint(), speed():
+    for figures in footprint(), speed(), scaling():
         for figure in figures:
             print(figure, flush=True)
             missed |= not figure.met

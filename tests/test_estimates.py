@@ -6,6 +6,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.engine.moments import add_batch, merge, no_moments
+from mcsim.engine.payoff import Changes
 from tests.support import CALM, MARKET, P_LIMIT, POOL, STIFF, assert_agrees, figures, independent, lss
 
 SENIOR = mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.001)
@@ -14,16 +15,16 @@ SENIOR = mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.001)
 @pytest.mark.parametrize("offset", [0, 1e7])
 def test_moments_merge_to_numpys_however_far_from_zero(offset):
     data = offset + np.random.default_rng(1).exponential(size=(3, 1000))
-    total = no_moments(3)
+    total = no_moments(1, 3)
     for block in np.split(np.arange(1000), [1, 300, 307]):
         changed = len(block) if offset else len(block) // 2
-        batch, part = data[:, block].copy(), no_moments(3)
+        batch, part = data[:, block].copy(), no_moments(1, 3)
         data[:, block[changed:]], batch[:, changed:] = 0, np.nan
-        add_batch(part, no_moments(3), batch, changed)
+        add_batch(part, no_moments(1, 3), Changes(batch[None], np.array([changed])))
         merge(total, part)
-    np.testing.assert_allclose(total.mean, data.mean(axis=1), rtol=1e-13)
-    np.testing.assert_allclose(total.scatter / 999, np.cov(data), atol=1e-8)
-    assert np.array_equal([total.lowest, total.highest], [data.min(axis=1), data.max(axis=1)])
+    np.testing.assert_allclose(total.mean[0], data.mean(axis=1), rtol=1e-13)
+    np.testing.assert_allclose(total.scatter[0] / 999, np.cov(data), atol=1e-8)
+    assert np.array_equal([*total.lowest, *total.highest], [data.min(axis=1), data.max(axis=1)])
 
 
 def test_errors_have_the_right_size_over_many_seeds():

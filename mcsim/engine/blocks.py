@@ -20,9 +20,9 @@ from mcsim.inputs.limits import MAX_THREADS
 
 T = TypeVar("T")
 
-BATCHES_A_BLOCK = 4
+_BATCHES_A_BLOCK = 32
 _PROBE_PATHS = 128
-_EVENTS_A_BATCH = 2**17
+_EVENTS_A_BATCH = 2**16
 _WORST_EVENTS_A_BATCH = 2**24
 
 
@@ -40,6 +40,15 @@ def batch_size(simulator: Simulator) -> int:
 
 def cut(paths: range, size: int) -> Iterator[range]:
     return (paths[first : first + size] for first in range(0, len(paths), size))
+
+
+def tapering_blocks(paths: int, batch: int) -> Iterator[range]:
+    """Large blocks, which are cheap to hand out, then ever smaller ones, so that threads finish together."""
+    first = 0
+    while first < paths:
+        batches = min(max((paths - first) // batch // 8, 1), _BATCHES_A_BLOCK)
+        yield range(first, min(first + batches * batch, paths))
+        first += batches * batch
 
 
 def thread_count(wanted: int | None) -> int:

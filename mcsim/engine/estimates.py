@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ class Sample:
         """The delta method, plus one worst-case path for any leg whose variance the sample cannot show."""
         gradient = measure.gradient
         used = gradient != 0
-        constant, scarce = used & self._constant(), used & self._scarce()
+        constant, scarce = used & self._constant, used & self._scarce
         one_path = np.abs(gradient) * self.reach / self.paths
 
         scatter = max(math.fsum((np.outer(gradient, gradient) * self.scatter).flat), 0.0)  # but for rounding
@@ -80,9 +81,11 @@ class Sample:
             warning = FEW_PATHS
         return Estimate(measure.value, stderr, warning, float(one_path.sum()))
 
+    @cached_property
     def _constant(self) -> NDArray[np.bool_]:
         return self.highest - self.lowest <= 1e-13 * self.reach
 
+    @cached_property
     def _scarce(self) -> NDArray[np.bool_]:
         """Legs whose variance comes from a few paths, or whose whole total one unseen path could outweigh."""
         farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)

@@ -3,35 +3,33 @@
 import numpy as np
 
 from mcsim.engine.arrivals import Arrivals
-from mcsim.engine.jit import kernel
+from mcsim.engine.jit import inlined
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Ints
-from mcsim.market.pool import Pool
 
 
-def empty_defaults(arrivals: Arrivals, workspace: Workspace) -> Ints:
-    return workspace.array("defaults", len(arrivals.time), np.int64)
+def unfilled_paths(arrivals: Arrivals, workspace: Workspace) -> LossPaths:
+    """For a model's kernel to set `defaults`, and then call `fill_losses`."""
+    events, depth = len(arrivals.time), len(arrivals.layers) - 1
+    return LossPaths(
+        *arrivals,
+        defaults=workspace.array("defaults", events, np.int64),
+        loss=workspace.array("loss", events),
+        defaulted=workspace.array("defaulted", events),
+        most_loss=np.empty(depth),
+        most_defaulted=np.empty(depth),
+    )
 
 
-def loss_paths(arrivals: Arrivals, defaults: Ints, pool: Pool, workspace: Workspace) -> LossPaths:
-    """`defaults` is the count just after each arrival."""
-    room, depth = len(arrivals.time), len(arrivals.layers) - 1
-    losses = workspace.array("loss", room), workspace.array("defaulted", room)
-    paths = LossPaths(*arrivals, defaults, *losses, np.empty(depth), np.empty(depth))
-    _fill_losses(paths, 1 / pool.names, 1 - pool.recovery)
-    return paths
-
-
-@kernel
-def _fill_losses(paths: LossPaths, name_weight: float, loss_given_default: float) -> None:
+@inlined
+def fill_losses(paths: LossPaths, names: int, recovery: float) -> None:
     for layer in range(len(paths.layers) - 1):
         first, stop = paths.layers[layer], paths.layers[layer + 1]
         defaults, defaulted, loss = paths.defaults[first:], paths.defaulted[first:], paths.loss[first:]
         most = 0
         for path in range(stop - first):
-            defaulted[path] = defaults[path] * name_weight
-            loss[path] = loss_given_default * defaulted[path]
+            defaulted[path] = defaults[path] * (1 / names)
+            loss[path] = (1 - recovery) * defaulted[path]
             most = max(most, defaults[path])
-        paths.most_defaulted[layer] = most * name_weight
-        paths.most_loss[layer] = loss_given_default * paths.most_defaulted[layer]
+        paths.most_defaulted[layer] = most * (1 / names)
+        paths.most_loss[layer] = (1 - recovery) * paths.most_defaulted[layer]

@@ -1,4 +1,4 @@
-"""Running means and covariances of a payoff's legs, in constant memory."""
+"""Running means and covariances of each trade's legs, in constant memory."""
 
 from typing import NamedTuple
 
@@ -6,26 +6,27 @@ import numpy as np
 
 from mcsim.engine.instructions import greater, lesser
 from mcsim.engine.jit import inlined, kernel, reduction
+from mcsim.engine.payoff import Changes
 from mcsim.inputs.arrays import Floats, Ints
 
 
 class Moments(NamedTuple):
-    """Of each leg's difference from a quiet path's, updated in place."""
+    """Of each leg's difference from a quiet path's, as (trade, leg). Updated in place."""
 
     paths: Ints  # one element
     mean: Floats
-    scatter: Floats  # sums of products of deviations from the mean
     lowest: Floats
     highest: Floats
+    scatter: Floats  # (trade, leg, leg): sums of products of deviations from the mean
 
 
-def no_moments(legs: int) -> Moments:
+def no_moments(trades: int, legs: int) -> Moments:
     return Moments(
         paths=np.zeros(1, np.int64),
-        mean=np.zeros(legs),
-        scatter=np.zeros((legs, legs)),
-        lowest=np.full(legs, np.inf),
-        highest=np.full(legs, -np.inf),
+        mean=np.zeros((trades, legs)),
+        lowest=np.full((trades, legs), np.inf),
+        highest=np.full((trades, legs), -np.inf),
+        scatter=np.zeros((trades, legs, legs)),
     )
 
 
@@ -34,23 +35,27 @@ def _merge(total: Moments, part: Moments) -> None:
     """Chan, Golub and LeVeque's update, which stays accurate however many paths there are."""
     share = part.paths[0] / (total.paths[0] + part.paths[0])
     weight = total.paths[0] * share
-    for i in range(len(total.mean)):
-        for j in range(len(total.mean)):
-            between = (part.mean[i] - total.mean[i]) * (part.mean[j] - total.mean[j])
-            total.scatter[i, j] += part.scatter[i, j] + weight * between
-    for i in range(len(total.mean)):
-        total.mean[i] += share * (part.mean[i] - total.mean[i])
-        total.lowest[i] = min(total.lowest[i], part.lowest[i])
-        total.highest[i] = max(total.highest[i], part.highest[i])
+    trades, legs = total.mean.shape
+    for trade in range(trades):
+        mean, new = total.mean[trade], part.mean[trade]
+        for i in range(legs):
+            for j in range(legs):
+                between = weight * (new[i] - mean[i]) * (new[j] - mean[j])
+                total.scatter[trade, i, j] += part.scatter[trade, i, j] + between
+        for i in range(legs):
+            mean[i] += share * (new[i] - mean[i])
+            total.lowest[trade, i] = min(total.lowest[trade, i], part.lowest[trade, i])
+            total.highest[trade, i] = max(total.highest[trade, i], part.highest[trade, i])
     total.paths[0] += part.paths[0]
 
 
 @reduction
-def _sum_and_range(values: Floats, rows: int) -> tuple[float, float, float]:
-    total, lowest, highest = 0.0, np.inf, -np.inf
-    for row in range(rows):
-        total += values[row]
-        lowest, highest = lesser(lowest, values[row]), greater(highest, values[row])
+def _sum_and_range(values: Floats, changed: int) -> tuple[float, float, float]:
+    total = 0.0
+    lowest = highest = values[0] if changed == len(values) else 0.0
+    for path in range(changed):
+        total += values[path]
+        lowest, highest = lesser(lowest, values[path]), greater(highest, values[path])
     return total, lowest, highest
 
 
@@ -60,26 +65,25 @@ def _product(x: float, x_mean: float, y: float, y_mean: float) -> float:
 
 
 @reduction
-def _scatter(x: Floats, x_mean: float, y: Floats, y_mean: float, rows: int) -> float:
-    total = 0.0
-    for row in range(rows):
-        total += _product(x[row], x_mean, y[row], y_mean)
+def _scatter(x: Floats, x_mean: float, y: Floats, y_mean: float, changed: int) -> float:
+    total = (len(x) - changed) * x_mean * y_mean
+    for path in range(changed):
+        total += _product(x[path], x_mean, y[path], y_mean)
     return total
 
 
 @kernel
-def add_batch(total: Moments, batch: Moments, changes: Floats, rows: int) -> None:
-    """Add a batch in which only the first `rows` of `changes` are not zero. `batch` is scratch."""
-    batch.paths[0] = size = changes.shape[1]
-    for i in range(len(changes)):
-        leg_sum, lowest, highest = _sum_and_range(changes[i], rows)
-        batch.mean[i] = leg_sum / size
-        batch.lowest[i] = lowest if rows == size else min(lowest, 0.0)
-        batch.highest[i] = highest if rows == size else max(highest, 0.0)
-        for j in range(i + 1):
-            changed = _scatter(changes[i], batch.mean[i], changes[j], batch.mean[j], rows)
-            batch.scatter[i, j] = changed + (size - rows) * batch.mean[i] * batch.mean[j]
-            batch.scatter[j, i] = batch.scatter[i, j]
+def add_batch(total: Moments, batch: Moments, changes: Changes) -> None:
+    """`batch` is scratch of the same shape as `total`."""
+    batch.paths[0] = changes.legs.shape[2]
+    for trade, changed in enumerate(changes.changed):
+        legs, mean = changes.legs[trade], batch.mean[trade]
+        for i in range(len(legs)):
+            leg_sum, batch.lowest[trade, i], batch.highest[trade, i] = _sum_and_range(legs[i], changed)
+            mean[i] = leg_sum / batch.paths[0]
+            for j in range(i + 1):
+                scatter = _scatter(legs[i], mean[i], legs[j], mean[j], changed)
+                batch.scatter[trade, i, j] = batch.scatter[trade, j, i] = scatter
     _merge(total, batch)
 
 

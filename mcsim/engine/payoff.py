@@ -4,29 +4,37 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 
 
 class Changes(NamedTuple):
-    """How each path's legs differ from a quiet path's, as (leg, path).
+    """How each path's legs differ from a quiet path's, as (trade, leg, path).
 
-    Only the first `changed` paths, those with the most events, are filled in. The rest do not differ.
+    Only a trade's first `changed` paths, those with the most events, are filled in. The rest do not differ.
     """
 
     legs: Floats
-    changed: int
+    changed: Ints
+
+
+def empty_changes(payoff: "Payoff", paths: LossPaths, workspace: Workspace) -> Changes:
+    trades, legs = payoff.quiet.shape
+    memory = workspace.array("legs", trades * legs * len(paths.number))
+    return Changes(memory.reshape(trades, legs, -1), workspace.array("changed", trades, np.int64))
 
 
 class Payoff(ABC):
-    """A contract resolved into arrays. Its *legs* are the figures averaged over paths."""
+    """A trade resolved into arrays, or several that one kernel values. *Legs* are what paths average."""
 
     quiet: Floats
-    """Each leg on a path with no default."""
+    """Each leg on a path with no default, as (trade, leg)."""
 
     reach: Floats
-    """How far each leg can be from that on any one path. It sizes the error if no path gets there."""
+    """How far each can be from that on any one path. It sizes the error if few paths get there."""
 
     group: Hashable = None
     """Payoffs of one group run back to back, so that they can share work through the workspace."""
@@ -37,6 +45,13 @@ class Payoff(ABC):
     @abstractmethod
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         """Value a batch. Threads call this at once; the result is read before the thread's next call."""
+
+    def joined(self, other: "Payoff") -> "Payoff | None":
+        """One payoff for this one's trades and then those of another in its group, if there can be one.
+
+        Threads queue for the GIL between kernels, so fewer calls make for better scaling.
+        """
+        return None
 
     def learn(self, legs: Floats) -> None:
         """Take the pilot's mean legs. The pilot is repeated for as long as `needs_pilot` stays true."""

@@ -1,10 +1,10 @@
 """A Monte Carlo run: simulate, value every payoff on the same paths, and keep the moments."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 
-from mcsim.engine.blocks import BATCHES_A_BLOCK, batch_size, cut, run_blocks
+from mcsim.engine.blocks import batch_size, cut, run_blocks, tapering_blocks
 from mcsim.engine.estimates import Sample
 from mcsim.engine.moments import Moments, add_batch, merge, no_moments
 from mcsim.engine.paths import Simulator
@@ -30,44 +30,57 @@ def sample(
 def _run(
     simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
 ) -> list[Sample]:
-    groups: dict[Hashable, list[Payoff]] = {}
-    for payoff in payoffs:
-        groups.setdefault(payoff.group, []).append(payoff)
-    totals = {payoff: no_moments(len(payoff.quiet)) for group in groups.values() for payoff in group}
-
+    order, joint = _arranged(payoffs)
+    totals = [no_moments(*payoff.quiet.shape) for payoff in joint]
     size = batch_size(simulator)
-    task = partial(_block_moments, simulator, list(totals), size)
-    blocks = cut(range(paths), BATCHES_A_BLOCK * size)
-    with closing(run_blocks(task, blocks, threads)) as results:
+    task = partial(_block_moments, simulator, joint, size)
+    with closing(run_blocks(task, tapering_blocks(paths, size), threads)) as results:
         for block, parts in results:
-            for total, part in zip(totals.values(), parts, strict=True):
+            for total, part in zip(totals, parts, strict=True):
                 merge(total, part)
             report(block.stop)
-    return [_summary(payoff, totals[payoff]) for payoff in payoffs]
+
+    samples = [each for payoff, total in zip(joint, totals, strict=True) for each in _samples(payoff, total)]
+    by_payoff = dict(zip(order, samples, strict=True))
+    return [by_payoff[payoff] for payoff in payoffs]
+
+
+def _arranged(payoffs: Sequence[Payoff]) -> tuple[list[Payoff], list[Payoff]]:
+    """The payoffs group by group, and the same with as many neighbours joined as can be."""
+    groups: dict[Hashable, dict[type, list[Payoff]]] = {}
+    for payoff in payoffs:
+        groups.setdefault(payoff.group, {}).setdefault(type(payoff), []).append(payoff)
+    order = [payoff for group in groups.values() for alike in group.values() for payoff in alike]
+
+    joint = order[:1]
+    for payoff in order[1:]:
+        both = joint[-1].joined(payoff) if joint[-1].group == payoff.group else None
+        joint[-1:] = [both] if both else [joint[-1], payoff]
+    return order, joint
 
 
 def _block_moments(
     simulator: Simulator, payoffs: Sequence[Payoff], size: int, block: range, workspace: Workspace
 ) -> list[Moments]:
-    totals = [no_moments(len(payoff.quiet)) for payoff in payoffs]
-    scratch = {legs: no_moments(legs) for legs in {len(payoff.quiet) for payoff in payoffs}}
+    totals = [no_moments(*payoff.quiet.shape) for payoff in payoffs]
+    scratch = {shape: no_moments(*shape) for shape in {payoff.quiet.shape for payoff in payoffs}}
     for batch in cut(block, size):
         workspace.next_batch()
         paths = simulator.simulate(batch.start, len(batch), workspace)
         for payoff, total in zip(payoffs, totals, strict=True):
             workspace.stop_if_abandoned()
-            changes = payoff.changes(paths, workspace)
-            add_batch(total, scratch[len(changes.legs)], changes.legs, changes.changed)
+            add_batch(total, scratch[payoff.quiet.shape], payoff.changes(paths, workspace))
     return totals
 
 
-def _summary(payoff: Payoff, moments: Moments) -> Sample:
-    return Sample(
-        paths=int(moments.paths[0]),
-        mean=payoff.quiet + moments.mean,
-        scatter=moments.scatter,
-        lowest=payoff.quiet + moments.lowest,
-        highest=payoff.quiet + moments.highest,
-        quiet=payoff.quiet,
-        reach=payoff.reach,
-    )
+def _samples(payoff: Payoff, moments: Moments) -> Iterator[Sample]:
+    for trade, quiet in enumerate(payoff.quiet):
+        yield Sample(
+            paths=int(moments.paths[0]),
+            mean=quiet + moments.mean[trade],
+            scatter=moments.scatter[trade],
+            lowest=quiet + moments.lowest[trade],
+            highest=quiet + moments.highest[trade],
+            quiet=quiet,
+            reach=payoff.reach[trade],
+        )

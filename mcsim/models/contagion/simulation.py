@@ -4,11 +4,11 @@ import numpy as np
 
 from mcsim.engine.arrivals import draw_arrivals
 from mcsim.engine.jit import kernel
-from mcsim.engine.losses import empty_defaults, loss_paths
+from mcsim.engine.losses import fill_losses, unfilled_paths
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.streams import Purpose, stream_key
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import Pool
 
 
@@ -21,12 +21,13 @@ class ContagionSimulator:
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
         arrivals = draw_arrivals(self._key, first_path, size, self._mean_waits, self._horizon, workspace)
-        defaults = empty_defaults(arrivals, workspace)
-        _one_default_each(arrivals.layers, defaults)
-        return loss_paths(arrivals, defaults, self._pool, workspace)
+        paths = unfilled_paths(arrivals, workspace)
+        _one_default_each(paths, self._pool.names, self._pool.recovery)
+        return paths
 
 
 @kernel
-def _one_default_each(layers: Ints, defaults: Ints) -> None:
-    for layer in range(len(layers) - 1):
-        defaults[layers[layer] : layers[layer + 1]] = layer
+def _one_default_each(paths: LossPaths, names: int, recovery: float) -> None:
+    for layer in range(len(paths.layers) - 1):
+        paths.defaults[paths.layers[layer] : paths.layers[layer + 1]] = layer
+    fill_losses(paths, names, recovery)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.arrivals import Arrivals, draw_arrivals
+from mcsim.engine.arrivals import draw_arrivals
 from mcsim.engine.jit import inlined, kernel
-from mcsim.engine.losses import empty_defaults, loss_paths
+from mcsim.engine.losses import fill_losses, unfilled_paths
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.streams import (
     Purpose,
@@ -64,9 +64,9 @@ class ClusterSimulator:
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
         arrivals = draw_arrivals(self._keys[0], first_path, size, self._unit_waits, self._total, workspace)
-        defaults, streams = empty_defaults(arrivals, workspace), empty_streams(size, workspace)
-        _mark(self._clusters, self._pool.names, self._keys[1], streams, arrivals, defaults)
-        return loss_paths(arrivals, defaults, self._pool, workspace)
+        paths, streams = unfilled_paths(arrivals, workspace), empty_streams(size, workspace)
+        _mark(paths, self._clusters, self._keys[1], streams, self._pool.names, self._pool.recovery)
+        return paths
 
 
 @inlined
@@ -82,20 +82,16 @@ def _last_at_or_below(ascending: Floats, value: float) -> np.uint64:
 
 @kernel
 def _mark(
-    clusters: _Clusters, names: int, key: StreamKey, streams: Streams, arrivals: Arrivals, defaults: Ints
+    paths: LossPaths, clusters: _Clusters, key: StreamKey, streams: Streams, names: int, recovery: float
 ) -> None:
     """Turn each arrival's cumulated intensity into a time, and draw how many names it takes."""
-    for path in range(len(arrivals.number)):
-        store(streams, path, open_stream(key, arrivals.number[path]))
-        defaults[path] = 0
-    layers = arrivals.layers
-    for layer in range(1, len(layers) - 1):
-        times, before, after = (
-            arrivals.time[layers[layer] :],
-            defaults[layers[layer - 1] :],
-            defaults[layers[layer] :],
-        )
-        for path in range(layers[layer + 1] - layers[layer]):
+    for path in range(len(paths.number)):
+        store(streams, path, open_stream(key, paths.number[path]))
+        paths.defaults[path] = 0
+    for layer in range(1, len(paths.layers) - 1):
+        previous, first, stop = paths.layers[layer - 1 : layer + 2]
+        times, before, after = paths.time[first:], paths.defaults[previous:], paths.defaults[first:]
+        for path in range(stop - first):
             stretch = _last_at_or_below(clusters.cumulated, times[path])
             passed = (times[path] - clusters.cumulated[stretch]) * clusters.mean_waits[stretch]
             times[path] = clusters.starts[stretch] + passed
@@ -103,3 +99,4 @@ def _mark(
             store(streams, path, stream)
             amplitude = clusters.amplitudes[_last_at_or_below(clusters.thresholds[stretch], draw)]
             after[path] = min(before[path] + amplitude, names)
+    fill_losses(paths, names, recovery)

@@ -6,7 +6,7 @@ all the orders in which they could have: no bias, and far less noise than drawin
 
 from mcsim.engine.jit import kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes
+from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import Pool
@@ -37,5 +37,6 @@ class BasketPayoff(SwapPayoff):
         self._hit_chances = terms.hit_chances(pool.names)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
-        return Changes(legs, _value(paths, weights, self._hit_chances, self._loss, legs))
+        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        changes.changed[0] = _value(paths, weights, self._hit_chances, self._loss, changes.legs[0])
+        return changes

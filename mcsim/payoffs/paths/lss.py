@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes
+from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
@@ -106,8 +106,9 @@ class LssPayoff(SwapPayoff):
 
     def __init__(self, terms: LssTerms, remaining: RemainingLegs) -> None:
         super().__init__(terms.tranche.schedule)
-        self.quiet = np.array([*self.quiet, *self.quiet, 0.0, 0.0])
-        self.reach = np.array([*self.reach, *self.reach, self.reach[PROTECTION], 1.0])
+        [quiet], [reach] = self.quiet, self.reach
+        self.quiet = np.array([[*quiet, *quiet, 0.0, 0.0]])
+        self.reach = np.array([[*reach, *reach, reach[PROTECTION], 1.0]])
         self.needs_pilot = not terms.fully_funded
         self._terms, self._remaining, self._search = terms, remaining, ParSearch()
 
@@ -124,15 +125,16 @@ class LssPayoff(SwapPayoff):
         if terms.fully_funded:
             last_layers[:] = _NEVER
 
-        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
-        changed = _value_until(
+        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        legs = changes.legs[0]
+        changed = changes.changed[0] = _value_until(
             paths, weights, strikes, last_layers, endings.path[-1] + 1 if ended else 0, legs
         )
         legs[PAR_PROTECTION, :changed], legs[PAR_ANNUITY, :changed] = legs[:2, :changed]
         legs[TRIGGERED][endings.path] = 1.0
         if ended and not terms.fully_funded:
             self._unwind(endings, legs)
-        return Changes(legs, changed)
+        return changes
 
     def _unwind(self, endings: _Endings, legs: Floats) -> None:
         """Swap the coupons not yet due for the rest of the plain tranche, less what the cap takes."""

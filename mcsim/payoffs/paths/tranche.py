@@ -2,16 +2,21 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim.engine.instructions import greater, lesser
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.paths import LossPaths
-from mcsim.engine.payoff import Changes
+from mcsim.engine.payoff import Changes, Payoff, empty_changes
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import TIE
 from mcsim.payoffs.paths.layers import Layer, layer_of, size_of
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
+
+_MOST_JOINED = 8
+"""Tranches in one kernel call. More would push their legs out of the cache."""
 
 
 @inlined
@@ -70,7 +75,7 @@ def _apply_reset(
         annuity[path] = -gone * reset.full_annuity
 
 
-@kernel
+@inlined
 def _value(
     paths: LossPaths, weights: EventWeights, strikes: Strikes, reset: _Reset, shifts: Floats, legs: Floats
 ) -> int:
@@ -91,13 +96,38 @@ def _value(
     return changed
 
 
+@kernel
+def _value_all(
+    paths: LossPaths,
+    weights: EventWeights,
+    table: Floats,
+    full_annuity: float,
+    shifts: Floats,
+    changes: Changes,
+) -> None:
+    for trade in range(len(table)):
+        attach, detach, amortising, reset_time = table[trade]
+        strikes, reset = Strikes(attach, detach, amortising > 0), _Reset(reset_time, full_annuity)
+        changes.changed[trade] = _value(paths, weights, strikes, reset, shifts, changes.legs[trade])
+
+
 class TranchePayoff(SwapPayoff):
-    def __init__(self, terms: TrancheTerms) -> None:
-        super().__init__(terms.schedule)
-        self._strikes = terms.strikes
-        self._reset = _Reset(terms.schedule.start if terms.reset else 0.0, self.quiet[ANNUITY])
+    """Tranches on one schedule."""
+
+    def __init__(self, *tranches: TrancheTerms) -> None:
+        super().__init__(tranches[0].schedule, len(tranches))
+        self._tranches = tranches
+        self._table = np.array(
+            [[*each.strikes, each.schedule.start * each.reset] for each in tranches], float
+        )
+
+    def joined(self, other: Payoff) -> Payoff | None:
+        if isinstance(other, TranchePayoff) and len(self._tranches) < _MOST_JOINED:
+            return TranchePayoff(*self._tranches, *other._tranches)
+        return None
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        legs, weights = self._empty_legs(paths, workspace), self._weights(paths, workspace)
+        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
         shifts = workspace.array("shifts", len(paths.number))
-        return Changes(legs, _value(paths, weights, self._strikes, self._reset, shifts, legs))
+        _value_all(paths, weights, self._table, self._schedule.annuities[0], shifts, changes)
+        return changes

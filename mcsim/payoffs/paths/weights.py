@@ -1,5 +1,6 @@
 """What each event is worth to a swap: computed once a batch, for all trades on one schedule."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +88,14 @@ def _weigh(layers: Ints, time: Floats, periods: _Periods, period_of: Ints, weigh
 class SwapPayoff(Payoff):
     """A payoff whose first two legs are protection and annuity on a schedule."""
 
-    def __init__(self, schedule: Schedule, largest_loss: float = 1.0) -> None:
+    def __init__(self, schedule: Schedule, trades: int = 1, largest_loss: float = 1.0) -> None:
         self.group = self._schedule = schedule
-        self.quiet = np.array([0.0, schedule.annuities[0]])
-        self.reach = np.array([largest_loss * schedule.largest_discount, schedule.annuities[0]])
-        self._periods = _periods(schedule)
+        self.quiet = np.array([[0.0, schedule.annuities[0]]] * trades)
+        self.reach = np.array([[largest_loss * schedule.largest_discount, schedule.annuities[0]]] * trades)
 
-    def _empty_legs(self, paths: LossPaths, workspace: Workspace) -> Floats:
-        return workspace.rows("legs", len(self.quiet), len(paths.number))
+    @cached_property
+    def _periods(self) -> _Periods:
+        return _periods(self._schedule)
 
     def _weights(self, paths: LossPaths, workspace: Workspace) -> EventWeights:
         def compute() -> EventWeights:
