@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import operator
+import statistics
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,11 +14,12 @@ import numpy as np
 
 import mcsim
 from benchmarks import numpy_baseline
-from benchmarks.timing import best_seconds, run_python
+from benchmarks.timing import run_python, timed
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 BOOK = SCENARIOS / "itraxx-2006.toml"
 PATHS = 10**7
+LONG_RUN = 10**8
 NUMPY_PATHS = 2**20
 DRAWS = 10**6
 
@@ -45,7 +47,7 @@ def footprint() -> Iterator[Figure]:
         "book": partial(run_python, *price, "1e6"),
         "demo": partial(run_python, "-m", "mcsim", "price", str(SCENARIOS / "itraxx-2008.toml")),
     }
-    seconds = best_seconds(jobs, rounds=5)
+    seconds = timed(jobs, rounds=5)
     yield Figure("Command with a million paths, seconds", seconds["book"])
     yield Figure("  over importing Numba and scipy.linalg", seconds["book"] / seconds["imports"], at_most=2)
     yield Figure("  the same for the 2008 book with its LSS", seconds["demo"] / seconds["imports"], at_most=2)
@@ -76,7 +78,7 @@ def speed() -> Iterator[Figure]:
         **{name: _pricing(scenario, PATHS // 5) for name, scenario in others.items()},
         **chunks,
     }
-    seconds = best_seconds(jobs, rounds=20)
+    seconds = timed(jobs, rounds=20)
     draw, path = seconds["draw"] / DRAWS, seconds["book"] / PATHS
     numpy_path = min(seconds[name] for name in chunks) / NUMPY_PATHS
 
@@ -93,12 +95,12 @@ def scaling() -> Iterator[Figure]:
     book = mcsim.load_scenario(BOOK)
     with multiprocessing.get_context("spawn").Pool(2) as processes:
         jobs: dict[str, Callable[[], object]] = {
-            "one": _pricing(book, PATHS),
-            "two": _pricing(book, PATHS, threads=2),
-            "processes": partial(processes.map, operator.call, [_pricing(book, PATHS // 2)] * 2, 1),
+            "one": _pricing(book, LONG_RUN),
+            "two": _pricing(book, LONG_RUN, threads=2),
+            "processes": partial(processes.map, operator.call, [_pricing(book, LONG_RUN // 2)] * 2, 1),
         }
-        # On a shared machine both cores are seldom undisturbed at once, so this takes many rounds.
-        seconds = best_seconds(jobs, rounds=150)
+        # Not the fastest round: on a shared machine one core is undisturbed far more often than two.
+        seconds = timed(jobs, rounds=10, summary=statistics.mean)
     yield Figure("Two threads, times faster than one", seconds["one"] / seconds["two"], at_least=1.8)
     yield Figure("  two processes, which share no GIL", seconds["one"] / seconds["processes"])
 

@@ -7,15 +7,17 @@ import time
 from collections.abc import Callable, Mapping
 
 
-def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each job's fastest time. Jobs take turns, so that a slow spell cannot favour one of them."""
-    best = dict.fromkeys(jobs, float("inf"))
-    for _ in range(rounds + 1):  # the extra one warms caches
+def timed(
+    jobs: Mapping[str, Callable[[], object]], rounds: int, summary: Callable[[list[float]], float] = min
+) -> dict[str, float]:
+    """Seconds for each job. Jobs take turns, so that a slow spell cannot favour one of them."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
         for name, job in jobs.items():
             began = time.perf_counter()
             job()
-            best[name] = min(best[name], time.perf_counter() - began)
-    return best
+            seconds[name].append(time.perf_counter() - began)
+    return {name: summary(times[1:]) for name, times in seconds.items()}  # the first round warms caches
 
 
 def run_python(*arguments: str) -> float:

@@ -21,6 +21,7 @@ FAULTS = [
     (CONTAGION, '[market]', '[market', ["not valid TOML", "line 6", '"[market"']),
     (CONTAGION, '"3%"', '3%', ["not valid TOML", "in quotes"]),
     (CONTAGION, '"3%"', '“3%”', ["curly quotes"]),
+    (CONTAGION, 'seed = 1', 'seed =\u00a01', ["non-breaking"]),
     (CONTAGION, '0.00442', '0,00442', ["decimal point"]),
     (CONTAGION, 'seed = 1', 'seed = 1\nseed = 2', ["not valid TOML", '"seed = 2"']),
     (CONTAGION, 'seed = 1', 'seed = ' + '[' * 5000, ["nested too deeply"]),

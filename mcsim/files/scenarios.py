@@ -44,11 +44,13 @@ def _remedy(text: str, complaint: str) -> str:
     place = re.search(r"at line (\d+)", complaint)
     if place is None:
         return "close the last bracket or quote"
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t")
     if re.search(r"[=\[,]\s*[-+]?[\d.]+\s*(%|bp)", line):
         return f'in {shown(line)}, put a value with a unit in quotes, as in "3%"'
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return f'in {shown(line)}, replace the curly quotes with plain ones (")'
+    if re.search("[\u00a0\u2007\u200b\u202f]", line):
+        return f"in {shown(line)}, replace the non-breaking or invisible space with a plain one"
     if re.search(r"=\s*-?\d+,\d", line):
         return f"in {shown(line)}, use a decimal point and no commas, as in 0.5 or 1_000_000"
     return f"correct {shown(line)}, or a bracket or quote left open before it"
