@@ -45,7 +45,8 @@ class Piecewise(NamedTuple):
 def joined(tables: Sequence[Piecewise]) -> Piecewise:
     """One table from several, given in time order."""
     starts, widths, coefficients = zip(*tables, strict=True)
-    return Piecewise(np.concatenate(starts), np.concatenate(widths), np.concatenate(coefficients, axis=1))
+    packed = np.ascontiguousarray(np.concatenate(coefficients, axis=1))  # one layout, so one compilation
+    return Piecewise(np.concatenate(starts), np.concatenate(widths), packed)
 
 
 def tabulate(

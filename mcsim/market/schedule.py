@@ -50,10 +50,6 @@ class Schedule:
         """Today's value of all unit coupons after each of `dates`, if nothing defaults."""
         return np.append(np.cumsum(self.coupon_values[::-1])[::-1], 0.0)
 
-    def annuity_after(self, times: Floats) -> Floats:
-        """The same for any times from `start` on. A coupon due at that very time is past."""
-        return self.annuities[np.searchsorted(self.dates, times, side="right") - 1]
-
     def snapped(self, times: Floats) -> Floats:
         """`times`, with those that only rounding keeps off a date moved onto it."""
         nearest = self.dates[np.abs(times[:, None] - self.dates).argmin(axis=1)]

@@ -1,9 +1,7 @@
-"""How an LSS ends early, and what is paid then."""
+"""An LSS resolved into plain numbers, and the search for its par spread."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from mcsim.inputs.arrays import Floats
 from mcsim.payoffs.contract import NO_ANNUITY
@@ -11,8 +9,6 @@ from mcsim.payoffs.terms import TrancheTerms
 
 PAR_PROTECTION, PAR_ANNUITY, GAP, TRIGGERED = range(2, 6)
 """An LSS's further legs. The first two are its protection and annuity at a trial par spread."""
-
-LSS_LEGS = 6
 
 
 class Barrier(NamedTuple):
@@ -33,22 +29,6 @@ class LssTerms:
     def fully_funded(self) -> bool:
         """Without leverage there is no cap, although at a negative rate X + V can pass 1."""
         return self.collateral == 1
-
-
-class Unwinds(NamedTuple):
-    """Ways in which the trade ended. All amounts are discounted to today."""
-
-    headroom: Floats  # collateral less tranche loss, c - X
-    protection: Floats  # of the rest of the plain tranche
-    annuity: Floats
-
-    def forgone(self, coupon: float) -> tuple[Floats, Floats]:
-        """The protection and annuity that the cap takes off the plain tranche.
-
-        Where V exceeds the headroom the buyer gets the headroom instead, and pays no more coupons.
-        """
-        capped = self.protection - coupon * self.annuity > self.headroom
-        return np.where(capped, self.protection - self.headroom, 0.0), np.where(capped, self.annuity, 0.0)
 
 
 class ParSearch:

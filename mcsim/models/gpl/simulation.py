@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.engine.arrivals import draw_arrivals
-from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.jit import kernel
+from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.losses import fill_losses, unfilled_paths
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.streams import (
@@ -69,17 +70,6 @@ class ClusterSimulator:
         return paths
 
 
-@inlined
-def _last_at_or_below(ascending: Floats, value: float) -> np.uint64:
-    """A binary search whose steps depend on the length alone, so that none is mispredicted."""
-    index, size = np.uint64(0), np.uint64(len(ascending))
-    while size > 1:
-        half = size >> np.uint64(1)
-        index += half * np.uint64(ascending[index + half] <= value)
-        size -= half
-    return index
-
-
 @kernel
 def _mark(
     paths: LossPaths, clusters: _Clusters, key: StreamKey, streams: Streams, names: int, recovery: float
@@ -92,11 +82,11 @@ def _mark(
         previous, first, stop = paths.layers[layer - 1 : layer + 2]
         times, before, after = paths.time[first:], paths.defaults[previous:], paths.defaults[first:]
         for path in range(stop - first):
-            stretch = _last_at_or_below(clusters.cumulated, times[path])
+            stretch = last_at_or_below(clusters.cumulated, times[path])
             passed = (times[path] - clusters.cumulated[stretch]) * clusters.mean_waits[stretch]
             times[path] = clusters.starts[stretch] + passed
             stream, draw = uniform(load(streams, path, layer - 1))
             store(streams, path, stream)
-            amplitude = clusters.amplitudes[_last_at_or_below(clusters.thresholds[stretch], draw)]
+            amplitude = clusters.amplitudes[last_at_or_below(clusters.thresholds[stretch], draw)]
             after[path] = min(before[path] + amplitude, names)
     fill_losses(paths, names, recovery)

@@ -73,7 +73,7 @@ class Induction:
             tabulate(s.step_back, at_end, watched, s.flows.ladder.steps, (s.end, s.start), TABLE_TOLERANCE)
             for s, at_end, _ in self._backwards()
         ]
-        return RemainingLegs(states, joined(tables[::-1]))
+        return RemainingLegs(states.start, len(states), joined(tables[::-1]))
 
     def _backwards(self) -> Iterator[tuple[_Stretch, Floats, Floats]]:
         """Each stretch from the last to the first, with the legs just before its end and at its start."""

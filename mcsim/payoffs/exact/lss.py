@@ -10,7 +10,7 @@ from mcsim.payoffs.exact.induction import Induction
 from mcsim.payoffs.exact.passage import first_passages
 from mcsim.payoffs.exact.swaps import tranche_by_count, tranche_legs
 from mcsim.payoffs.terms import ANNUITY, PROTECTION
-from mcsim.payoffs.unwind import LssTerms, ParSearch, Unwinds
+from mcsim.payoffs.unwind import LssTerms, ParSearch
 
 
 def _barrier_defaults(terms: LssTerms, pool: Pool) -> Ints:
@@ -37,10 +37,12 @@ def lss_legs(terms: LssTerms, chain: Chain, pool: Pool) -> Floats:
 
     paid = tranche_by_count(terms.tranche.strikes, pool)[0][defaults, 0]
     headroom = (terms.collateral - paid) * terms.tranche.schedule.discount(times)
-    unwinds = Unwinds(headroom, *remaining.at(times, defaults))
+    protection, annuity = remaining.at(times, defaults)
 
     def forgone(coupon: float) -> Floats:
-        return np.array([(chances * leg).sum() for leg in unwinds.forgone(coupon)])
+        """Where V exceeds the headroom the buyer gets that instead, and pays no more coupons."""
+        capped = chances * (protection - coupon * annuity > headroom)
+        return np.array([(capped * (protection - headroom)).sum(), (capped * annuity).sum()])
 
     search = ParSearch()
     while not search.settled:

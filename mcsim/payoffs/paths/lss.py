@@ -4,152 +4,114 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.engine.elementary import exp
 from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.lookup import last_at_or_below, remaining_at
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.payoffs.paths.layers import layer_of, size_of
+from mcsim.payoffs.paths.passage import NEVER, Passages, find_passages
 from mcsim.payoffs.paths.tranche import event_changes, first_touched, tranche_state
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes
-from mcsim.payoffs.unwind import (
-    GAP,
-    PAR_ANNUITY,
-    PAR_PROTECTION,
-    TRIGGERED,
-    Barrier,
-    LssTerms,
-    ParSearch,
-    Unwinds,
-)
-
-_NEVER = 2**62
+from mcsim.payoffs.unwind import GAP, PAR_ANNUITY, PAR_PROTECTION, TRIGGERED, Barrier, LssTerms, ParSearch
 
 
-class _Endings(NamedTuple):
-    """The paths that ended early, and their state then."""
-
-    path: Ints
-    defaults: Ints
-    time: Floats
-    paid: Floats
-    outstanding: Floats
+class _Trade(NamedTuple):
+    strikes: Strikes
+    barrier: Barrier
+    collateral: float
+    fully_funded: bool
+    coupon: float
+    rate: float
+    dates: Floats
+    annuities: Floats
+    remaining: RemainingLegs
 
 
 @inlined
-def _first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) -> tuple[float, int]:
-    """When the path ends early and its last layer by then, or _NEVER. No layer before `layer` can end it."""
-    for step in range(len(barrier.levels)):
-        level, next_step = barrier.levels[step], barrier.starts[step + 1]
-        if paths.loss[paths.layers[layer - 1] + path] >= level:  # the level stepped down onto the path
-            return barrier.starts[step], layer - 1
-        while path < size_of(paths, layer) and paths.time[paths.layers[layer] + path] < next_step:
-            if paths.loss[paths.layers[layer] + path] >= level:
-                return paths.time[paths.layers[layer] + path], layer
-            layer += 1
-    return 0.0, _NEVER
-
-
-@inlined
-def _first_at_barrier(paths: LossPaths, barrier: Barrier) -> int:
-    for layer in range(1, len(paths.most_loss)):
-        for level in barrier.levels:
-            if paths.most_loss[layer] >= level:
-                return layer
-    return len(paths.most_loss)
-
-
-@kernel
-def _find_endings(
-    paths: LossPaths, strikes: Strikes, barrier: Barrier, last_layers: Ints, endings: _Endings
-) -> int:
-    last_layers[:] = _NEVER
-    first, ended = _first_at_barrier(paths, barrier), 0
-    for path in range(size_of(paths, first)):
-        time, last_layers[path] = _first_passage(paths, path, first, barrier)
-        if last_layers[path] != _NEVER:
-            event = paths.layers[last_layers[path]] + path
-            paid, gone = tranche_state(paths.loss[event], paths.defaulted[event], strikes, 0.0)
-            endings.path[ended], endings.time[ended], endings.defaults[ended] = (
-                path,
-                time,
-                paths.defaults[event],
-            )
-            endings.paid[ended], endings.outstanding[ended] = paid, 1 - gone
-            ended += 1
-    return ended
-
-
-@kernel
-def _value_until(
-    paths: LossPaths, weights: EventWeights, strikes: Strikes, last_layers: Ints, at_least: int, legs: Floats
-) -> int:
-    """The plain tranche's legs from each path's events up to its last layer, for `at_least` paths."""
-    first = first_touched(paths, strikes)
-    changed = max(size_of(paths, first), at_least)
-    for leg in range(len(legs)):
-        legs[leg][:changed] = 0.0
+def _tranche_until(
+    paths: LossPaths, weights: EventWeights, trade: _Trade, last_layers: Ints, legs: Floats
+) -> None:
+    """A fully funded trade runs on past its trigger, so that it is the plain tranche on every path."""
     protection, annuity = legs[PROTECTION], legs[ANNUITY]
-    for layer in range(first, len(paths.most_loss)):
+    for layer in range(first_touched(paths, trade.strikes), len(paths.most_loss)):
         before, after = layer_of(paths, weights, layer - 1), layer_of(paths, weights, layer)
         for path in range(size_of(paths, layer)):
-            paid, forgone = event_changes(before, after, path, strikes, 0.0)
-            protection[path] += paid * (layer <= last_layers[path])
-            annuity[path] += forgone * (layer <= last_layers[path])
+            paid, forgone = event_changes(before, after, path, trade.strikes, 0.0)
+            running = trade.fully_funded | (layer <= last_layers[path])
+            protection[path] += paid * running
+            annuity[path] += forgone * running
+
+
+@inlined
+def _unwind(paths: LossPaths, event: int, time: float, trade: _Trade, trial: float, legs: Floats) -> None:
+    """Swap one path's coupons not yet due for the rest of the plain tranche, or else for the cap."""
+    paid, gone = tranche_state(paths.loss[event], paths.defaulted[event], trade.strikes, 0.0)
+    headroom = (trade.collateral - paid) * exp(-trade.rate * time)
+    not_due = (1 - gone) * trade.annuities[last_at_or_below(trade.dates, time)]
+    protection, annuity = remaining_at(trade.remaining, time, paths.defaults[event])
+
+    legs[GAP] = max(protection - trade.coupon * annuity - headroom, 0.0)
+    legs[PROTECTION] += headroom if legs[GAP] > 0 else protection
+    legs[ANNUITY] += (0.0 if legs[GAP] > 0 else annuity) - not_due
+    capped_at_par = protection - trial * annuity > headroom
+    legs[PAR_PROTECTION] += headroom if capped_at_par else protection
+    legs[PAR_ANNUITY] += (0.0 if capped_at_par else annuity) - not_due
+
+
+@kernel
+def _value(
+    paths: LossPaths, weights: EventWeights, trade: _Trade, trial: float, passages: Passages, legs: Floats
+) -> int:
+    may_end = find_passages(paths, trade.barrier, passages)
+    changed = max(may_end, size_of(paths, first_touched(paths, trade.strikes)))
+    legs[:, :changed] = 0.0
+    _tranche_until(paths, weights, trade, passages.layer, legs)
+    for path in range(changed):
+        legs[PAR_PROTECTION, path], legs[PAR_ANNUITY, path] = legs[PROTECTION, path], legs[ANNUITY, path]
+    for path in range(may_end):
+        if passages.layer[path] != NEVER:
+            legs[TRIGGERED, path] = 1.0
+            if not trade.fully_funded:
+                event = paths.layers[passages.layer[path]] + path
+                _unwind(paths, event, passages.time[path], trade, trial, legs[:, path])
     return changed
 
 
 class LssPayoff(SwapPayoff):
-    """A fully funded trade runs on past its trigger, so that it is the plain tranche on every path."""
-
     def __init__(self, terms: LssTerms, remaining: RemainingLegs) -> None:
-        super().__init__(terms.tranche.schedule)
+        schedule = terms.tranche.schedule
+        super().__init__(schedule)
         [quiet], [reach] = self.quiet, self.reach
         self.quiet = np.array([[*quiet, *quiet, 0.0, 0.0]])
         self.reach = np.array([[*reach, *reach, reach[PROTECTION], 1.0]])
         self.needs_pilot = not terms.fully_funded
-        self._terms, self._remaining, self._search = terms, remaining, ParSearch()
+        self._search = ParSearch()
+        self._trade = _Trade(
+            strikes=terms.tranche.strikes,
+            barrier=terms.barrier,
+            collateral=terms.collateral,
+            fully_funded=terms.fully_funded,
+            coupon=terms.coupon,
+            rate=schedule.rate,
+            dates=schedule.dates,
+            annuities=schedule.annuities,
+            remaining=remaining,
+        )
 
     def learn(self, legs: Floats) -> None:
         self._search.step(legs[PAR_PROTECTION], legs[PAR_ANNUITY])
         self.needs_pilot = not self._search.settled
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        terms, strikes, size = self._terms, self._terms.tranche.strikes, len(paths.number)
-        last_layers, *counts = workspace.rows("ending counts", 3, size, np.int64)
-        endings = _Endings(*counts, *workspace.rows("ending amounts", 3, size))
-        ended = _find_endings(paths, strikes, terms.barrier, last_layers, endings)
-        endings = _Endings._make(field[:ended] for field in endings)
-        if terms.fully_funded:
-            last_layers[:] = _NEVER
-
         changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
-        legs = changes.legs[0]
-        changed = changes.changed[0] = _value_until(
-            paths, weights, strikes, last_layers, endings.path[-1] + 1 if ended else 0, legs
+        size = len(paths.number)
+        passages = Passages(workspace.array("end time", size), workspace.array("end layer", size, np.int64))
+        changes.changed[0] = _value(
+            paths, weights, self._trade, self._search.trial, passages, changes.legs[0]
         )
-        legs[PAR_PROTECTION, :changed], legs[PAR_ANNUITY, :changed] = legs[:2, :changed]
-        legs[TRIGGERED][endings.path] = 1.0
-        if ended and not terms.fully_funded:
-            self._unwind(endings, legs)
         return changes
-
-    def _unwind(self, endings: _Endings, legs: Floats) -> None:
-        """Swap the coupons not yet due for the rest of the plain tranche, less what the cap takes."""
-        coupon, path = self._terms.coupon, endings.path
-        headroom = (self._terms.collateral - endings.paid) * self._schedule.discount(endings.time)
-        unwinds = Unwinds(headroom, *self._remaining.at(endings.time, endings.defaults))
-        not_due = endings.outstanding * self._schedule.annuity_after(endings.time)
-        protection = legs[PROTECTION][path] + unwinds.protection
-        annuity = legs[ANNUITY][path] + unwinds.annuity - not_due
-
-        lost_protection, lost_annuity = unwinds.forgone(coupon)
-        legs[PROTECTION][path], legs[ANNUITY][path] = protection - lost_protection, annuity - lost_annuity
-        legs[GAP][path] = lost_protection - coupon * lost_annuity
-        lost_protection, lost_annuity = unwinds.forgone(self._search.trial)
-        legs[PAR_PROTECTION][path], legs[PAR_ANNUITY][path] = (
-            protection - lost_protection,
-            annuity - lost_annuity,
-        )
