@@ -74,6 +74,7 @@ FAULTS = [
     (CONTAGION, '1_000_000', '0', ["simulation.paths", "from 2"]),
     (CLUSTERS, '0.007, 0.024', '0.033, 0.011', ["model.intensity.cumulated[2][2]", "0.033 at 5 years"]),
     (CLUSTERS, '0.007, 0.024', '0.007', ["model.intensity.cumulated[2]", "2 values for 3 knots"]),
+    (CLUSTERS, '7]\ncumulated = [', '5.001]\ncumulated = [[0, 0, 2000],', ["cumulated[0][2]", "a year"]),
     (CLUSTERS, '[3, 5, 7]', '[3, 7, 5]', ["model.intensity.knots[2]", "sort"]),
     (CLUSTERS, '21, 88]', '21]', ["model.intensity.cumulated", "5 rows for 4 amplitudes"]),
     (CLUSTERS, 'breaks = [3, 5]', 'breaks = [5, 3]', ["loss_trigger.breaks[1]", "sort"]),

@@ -7,7 +7,18 @@ from scipy import stats
 import mcsim
 from mcsim.engine.moments import add_batch, merge, no_moments
 from mcsim.engine.payoff import Changes
-from tests.support import CALM, MARKET, P_LIMIT, POOL, STIFF, assert_agrees, figures, independent, lss
+from tests.support import (
+    CALM,
+    CLUSTERS,
+    MARKET,
+    P_LIMIT,
+    POOL,
+    STIFF,
+    assert_agrees,
+    figures,
+    independent,
+    lss,
+)
 
 SENIOR = mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.001)
 
@@ -96,6 +107,21 @@ def test_validate_tells_a_right_figure_from_one_that_is_a_little_off():
     index = mcsim.Index(maturity=5)
     assert verdict(CALM, index, 2_000_000, par_spread="26.133bp") == "ok"
     assert verdict(CALM, index, 2_000_000, par_spread="26.5bp") == "mismatch"
+
+
+def test_validate_is_as_sharp_on_a_highly_levered_lss():
+    trade = lss(leverage=100, coupon=0, loss_trigger=0.06)
+    [exact] = figures(CLUSTERS, [trade])
+    assert verdict(CLUSTERS, trade, 10**6, par_spread=exact["par_spread"].value) == "ok"
+    assert verdict(CLUSTERS, trade, 10**6, par_spread=1.3 * exact["par_spread"].value) == "mismatch"
+
+
+def test_no_annuity_is_judged_against_the_discount_factors():
+    trade = mcsim.ForwardTranche(attach=0.5, detach=1, start=49, maturity=50)
+    for method in "analytic", "monte-carlo":
+        [tiny] = figures(independent(1e-3), [trade], method, market=mcsim.Market(rate=0.499), paths=100)
+        [gone] = figures(independent(3), [trade], method, market=mcsim.Market(rate=-0.2), paths=100)
+        assert "par_spread" in tiny and "par_spread" not in gone
 
 
 def test_validate_admits_when_it_cannot_tell_but_still_catches_the_absurd():

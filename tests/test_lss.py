@@ -18,6 +18,7 @@ from tests.support import (
     STIFF,
     assert_agrees,
     both_methods,
+    clusters,
     figures,
     independent,
     lss,
@@ -184,6 +185,26 @@ def test_a_trigger_within_the_first_instants_is_not_missed():
         [priced] = figures(independent(1e5), [trade], method, paths=1000)
         assert priced["trigger_probability"].value == pytest.approx(1, abs=1e-9)
         assert priced["pv"].value == pytest.approx(0.1, abs=1e-6)
+
+
+def test_a_late_burst_of_defaults_loses_no_probability():
+    burst = clusters([1] * 500, [33.3, 33.301], [[0, 990]] * 500)
+    trade = lss(attach=0, detach=0.1, maturity=50, coupon=0, leverage=1000, loss_trigger=0.06)
+    [priced] = figures(burst, [trade], pool=mcsim.Pool(names=25, recovery=0.4), market=mcsim.Market(rate=0))
+    assert priced["trigger_probability"].value == pytest.approx(1, abs=1e-12)
+    assert priced["pv"].value == pytest.approx(0.001, abs=1e-11)
+
+
+def test_the_par_spread_is_a_root_even_on_a_kink():
+    # The step down unwinds many paths alike, and this leverage puts them right on the cap at par.
+    model, pool = mcsim.Contagion(base_intensity=0.05, jumps=[0.1]), mcsim.Pool(names=10, recovery=0.4)
+    steps = {"breaks": [1], "levels": [0.6, 0.06]}
+    scenario = mcsim.Scenario(model=model, pool=pool, market=MARKET)
+    trade = lss(attach=0.1, detach=0.6, leverage=2.362, loss_trigger=steps)
+    for seed in range(6):
+        spread = mcsim.price(scenario, [trade], seed=seed)["lss"]["par_spread"].value
+        pv = mcsim.price(scenario, [trade.model_copy(update={"coupon": spread})], seed=seed)["lss"]["pv"]
+        assert abs(pv.value) < 0.05 * pv.stderr
 
 
 @both_methods

@@ -65,7 +65,7 @@ def price(
         with progress_bar("Simulating", scenario.simulation.paths, progress) as report:
             figures = _monte_carlo(scenario, workers, report)
     for trade, measures in zip(scenario.trades, figures, strict=True):
-        warnings.extend(f"trade {shown(trade.id)}: {warning}" for warning in _warnings(trade, measures))
+        warnings.extend(f"trade {shown(trade.id)}: {warning}" for warning in _warnings(measures, method))
 
     return Result(
         scenario=scenario,
@@ -80,7 +80,7 @@ def _analytic(scenario: Scenario, report: Callable[[int], None]) -> list[dict[st
     setting = scenario._setting()
     figures = []
     for trade in scenario.trades:
-        measures = trade._measures(trade._exact_legs(setting))
+        measures = trade._measures(trade._exact_legs(setting), setting)
         figures.append({name: Estimate(measure.value, 0.0) for name, measure in measures.items()})
         report(len(figures))
     return figures
@@ -100,14 +100,15 @@ def _monte_carlo(
     simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
     samples = sample(simulator, payoffs, simulation.paths, threads, report)
     return [
-        {name: legs.estimate(measure) for name, measure in trade._measures(legs.mean).items()}
+        {name: legs.estimate(measure) for name, measure in trade._measures(legs.mean, setting).items()}
         for trade, legs in zip(scenario.trades, samples, strict=True)
     ]
 
 
-def _warnings(trade: Contract, measures: Mapping[str, Estimate]) -> Iterator[str]:
+def _warnings(measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
         if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
             yield f"{advice.format(', '.join(names))}; use more paths or the analytic method"
     if "par_spread" not in measures:
-        yield "there is no par_spread, as the notional is gone before any coupon is paid"
+        how_sure = "all but surely" if method == "analytic" else "on every path drawn"
+        yield f"there is no par_spread, as {how_sure} the notional is gone before any coupon is paid"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.engine.estimates import Sample
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
@@ -53,6 +54,6 @@ class Payoff(ABC):
         """
         return None
 
-    def learn(self, legs: Floats) -> None:
-        """Take the pilot's mean legs. The pilot is repeated for as long as `needs_pilot` stays true."""
+    def learn(self, pilot: Sample) -> None:
+        """Take the pilot's result. The pilot is repeated for as long as `needs_pilot` stays true."""
         self.needs_pilot = False

@@ -23,7 +23,7 @@ def sample(
     while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:
         pilots = _run(simulator, learners, pilot_paths, threads, lambda _: report(0))
         for payoff, pilot in zip(learners, pilots, strict=True):
-            payoff.learn(pilot.mean)
+            payoff.learn(pilot)
     return _run(simulator, payoffs, paths, threads, report)
 
 

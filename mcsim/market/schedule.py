@@ -50,6 +50,11 @@ class Schedule:
         """Today's value of all unit coupons after each of `dates`, if nothing defaults."""
         return np.append(np.cumsum(self.coupon_values[::-1])[::-1], 0.0)
 
+    @property
+    def no_annuity(self) -> float:
+        """An annuity this small is rounding error, and a par spread from it would be too."""
+        return 1e-12 * float(self.annuities[0])
+
     def snapped(self, times: Floats) -> Floats:
         """`times`, with those that only rounding keeps off a date moved onto it."""
         nearest = self.dates[np.abs(times[:, None] - self.dates).argmin(axis=1)]

@@ -17,9 +17,6 @@ from mcsim.market.pool import Pool
 from mcsim.market.schedule import Schedule
 from mcsim.payoffs.setting import Setting
 
-NO_ANNUITY = 1e-11
-"""An annuity below this is rounding error, and a par spread from it would be too."""
-
 _EXPECTED = {
     "pv": number(-1e30, 1e30, units=True),
     "par_spread": fraction(-1, 10, usual=("bp",)),
@@ -82,14 +79,18 @@ class Contract(Spec):
     def _signed_notional(self) -> float:
         return self.notional if self.side == "buyer" else -self.notional
 
+    @property
+    def _start(self) -> float:
+        return 0.0
+
     def _conventions(self, setting: Setting) -> Conventions:
         own: dict[str, Any] = {key: getattr(self, key) for key in Conventions.model_fields}
         return setting.conventions.model_copy(update={k: v for k, v in own.items() if v is not None})
 
-    def _schedule(self, setting: Setting, start: float = 0.0) -> Schedule:
+    def _schedule(self, setting: Setting) -> Schedule:
         conventions = self._conventions(setting)
         return Schedule(
-            start=start,
+            start=self._start,
             maturity=self.maturity,
             periods_a_year=PERIODS_A_YEAR[conventions.frequency],
             accrual_on_default=conventions.accrual_on_default,
@@ -109,5 +110,5 @@ class Contract(Spec):
         """The expected value of each of that payoff's legs, from the model's law."""
 
     @abstractmethod
-    def _measures(self, legs: Floats) -> dict[str, Measure]:
+    def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
         """The figures to report, from expected legs. One that does not exist is left out."""

@@ -34,5 +34,9 @@ class ForwardTranche(Tranched, PoolSwap):
             )
         return self
 
+    @property
+    def _start(self) -> float:
+        return self.start
+
     def _terms(self, setting: Setting) -> TrancheTerms:
-        return TrancheTerms(self._schedule(setting, self.start), self._strikes(setting), self.reset)
+        return TrancheTerms(self._schedule(setting), self._strikes(setting), self.reset)

@@ -15,12 +15,11 @@ from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH, MIN_YEARS
 from mcsim.inputs.spec import Spec
 from mcsim.market.pool import TIE
 from mcsim.market.schedule import SAME_TIME
-from mcsim.payoffs.contract import NO_ANNUITY
 from mcsim.payoffs.exact.lss import lss_legs, unwind_values
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
 from mcsim.payoffs.tranche import Tranched
-from mcsim.payoffs.unwind import GAP, PAR_ANNUITY, PAR_PROTECTION, TRIGGERED, Barrier, LssTerms
+from mcsim.payoffs.unwind import AT_TRIALS, GAP, TRIGGERED, Barrier, LssTerms
 
 _TRIGGER_LEVEL = fraction(MIN_WIDTH, 1)
 
@@ -108,11 +107,13 @@ class LeveragedSuperSenior(Tranched):
     def _exact_legs(self, setting: Setting) -> Floats:
         return lss_legs(self._terms(setting), setting.chain, setting.pool)
 
-    def _measures(self, legs: Floats) -> dict[str, Measure]:
-        has_par = legs[PAR_ANNUITY] > NO_ANNUITY
+    def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
+        no_annuity = self._schedule(setting).no_annuity
+        # Each trial gives a Newton step, and none of them can land below the root.
+        roots = [ratio(legs, i, i + 1) for i in range(AT_TRIALS, len(legs), 2) if legs[i + 1] > no_annuity]
         return {
             "pv": linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon}).times(self._signed_notional),
-            **({"par_spread": ratio(legs, PAR_PROTECTION, PAR_ANNUITY)} if has_par else {}),
+            **({"par_spread": min(roots, key=lambda root: root.value)} if roots else {}),
             "gap_risk": linear(legs, {GAP: 1}),
             "trigger_probability": linear(legs, {TRIGGERED: 1}),
         }

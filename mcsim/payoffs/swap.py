@@ -6,7 +6,7 @@ from typing import ClassVar
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.contract import NO_ANNUITY, Contract
+from mcsim.payoffs.contract import Contract
 from mcsim.payoffs.exact.swaps import basket_legs, tranche_legs
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms, TrancheTerms
@@ -15,11 +15,12 @@ from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms, TrancheTerms
 class Swap(Contract):
     _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity")
 
-    def _measures(self, legs: Floats) -> dict[str, Measure]:
+    def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
+        has_par = legs[ANNUITY] > self._schedule(setting).no_annuity
         upfront = linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
         return {
             "pv": upfront.times(self._signed_notional),
-            **({"par_spread": ratio(legs, PROTECTION, ANNUITY)} if legs[ANNUITY] > NO_ANNUITY else {}),
+            **({"par_spread": ratio(legs, PROTECTION, ANNUITY)} if has_par else {}),
             "upfront": upfront,
             "protection": linear(legs, {PROTECTION: 1}),
             "annuity": linear(legs, {ANNUITY: 1}),

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.contract import NO_ANNUITY
+from mcsim.market.schedule import Schedule
 from mcsim.payoffs.terms import TrancheTerms
 
-PAR_PROTECTION, PAR_ANNUITY, GAP, TRIGGERED = range(2, 6)
-"""An LSS's further legs. The first two are its protection and annuity at a trial par spread."""
+GAP, TRIGGERED, AT_TRIALS = range(2, 5)
+"""An LSS's further legs. From AT_TRIALS on come its protection and annuity at each trial par spread."""
 
 
 class Barrier(NamedTuple):
@@ -38,15 +38,15 @@ class ParSearch:
     concave pv. So from any start the roots of those lines fall steadily onto the par spread.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, schedule: Schedule) -> None:
         self.trial = 1e12  # so high that only a tranche with no coupons left is capped
         self.settled = False
-        self._steps = 0
+        self._steps, self._no_annuity = 0, schedule.no_annuity
 
     def step(self, protection: float, annuity: float) -> None:
         """Take the legs at `trial`."""
         self._steps += 1
-        if annuity <= NO_ANNUITY:
+        if annuity <= self._no_annuity:
             self.settled = True
             return
         root = protection / annuity

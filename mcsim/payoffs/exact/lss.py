@@ -33,7 +33,7 @@ def lss_legs(terms: LssTerms, chain: Chain, pool: Pool) -> Floats:
     )
     triggered = min(max(chances.sum(), 0.0), 1.0)  # rounding may overshoot
     if terms.fully_funded:
-        return np.array([*plain, *plain, 0.0, triggered])
+        return np.array([*plain, 0.0, triggered, *plain])
 
     paid = tranche_by_count(terms.tranche.strikes, pool)[0][defaults, 0]
     headroom = (terms.collateral - paid) * terms.tranche.schedule.discount(times)
@@ -44,9 +44,9 @@ def lss_legs(terms: LssTerms, chain: Chain, pool: Pool) -> Floats:
         capped = chances * (protection - coupon * annuity > headroom)
         return np.array([(capped * (protection - headroom)).sum(), (capped * annuity).sum()])
 
-    search = ParSearch()
+    search = ParSearch(terms.tranche.schedule)
     while not search.settled:
         search.step(*(plain - forgone(search.trial)))
     lost = forgone(terms.coupon)
     gap = max(lost[PROTECTION] - terms.coupon * lost[ANNUITY], 0.0)  # likewise
-    return np.array([*(plain - lost), *(plain - forgone(search.trial)), gap, triggered])
+    return np.array([*(plain - lost), gap, triggered, *(plain - forgone(search.trial))])

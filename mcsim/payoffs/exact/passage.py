@@ -46,9 +46,7 @@ def _parts(chain: Chain, starts: Floats, barriers: Ints, cuts: Floats) -> Iterat
             ladder = chain.ladder(*span)
             passed = _passed_so_far(ladder, span, alive[:barrier], landings)
             edges = np.union1d([*passed.starts, span[1]], cuts[(cuts > span[0]) & (cuts < span[1])])
-            times = (edges[:-1, None] + np.outer(np.diff(edges), _GAUSS_NODES)).reshape(-1, 1)
-            weights = np.outer(np.diff(edges), _GAUSS_WEIGHTS).reshape(-1, 1)
-            yield _possible(times, landings, weights * passed.slopes(times, landings - barrier))
+            yield _quadrature(passed, edges, landings)
             alive[:barrier] = alive[:barrier] @ ladder.transitions[0][:barrier, :barrier]
 
 
@@ -70,6 +68,15 @@ def _passed_so_far(ladder: Ladder, span: tuple[float, float], alive: Floats, lan
     first = np.append(alive, np.zeros(len(landings)))[:, None]
     tolerance = _TOLERANCE * (alive @ passing[0]).sum() + 1e-100
     return tabulate(advance, first, lambda states: states[barrier:], ladder.steps, span, tolerance)
+
+
+def _quadrature(passed: Piecewise, edges: Floats, landings: Ints) -> Passages:
+    widths, series = np.diff(edges)[:, None], np.arange(len(landings))
+    times = (edges[:-1, None] + widths * _GAUSS_NODES)[..., None]
+    chances = (widths * _GAUSS_WEIGHTS)[..., None] * passed.slopes(times, series)
+    # In a sudden burst of defaults the times round badly. Each cell still gets its exact total.
+    chances[:, 1] += np.diff(passed.values(edges[:, None], series), axis=0) - chances.sum(axis=1)
+    return _possible(times.reshape(-1, 1), landings, chances.reshape(times.size, len(landings)))
 
 
 def _possible(times: Floats, defaults: Ints, chances: Floats) -> Passages:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.engine.elementary import exp
+from mcsim.engine.estimates import Sample, ratio
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below, remaining_at
 from mcsim.engine.paths import LossPaths
@@ -17,7 +18,7 @@ from mcsim.payoffs.paths.passage import NEVER, Passages, find_passages
 from mcsim.payoffs.paths.tranche import event_changes, first_touched, tranche_state
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes
-from mcsim.payoffs.unwind import GAP, PAR_ANNUITY, PAR_PROTECTION, TRIGGERED, Barrier, LssTerms, ParSearch
+from mcsim.payoffs.unwind import AT_TRIALS, GAP, TRIGGERED, Barrier, LssTerms, ParSearch
 
 
 class _Trade(NamedTuple):
@@ -48,37 +49,41 @@ def _tranche_until(
 
 
 @inlined
-def _unwind(paths: LossPaths, event: int, time: float, trade: _Trade, trial: float, legs: Floats) -> None:
+def _unwind(paths: LossPaths, event: int, time: float, trade: _Trade, trials: Floats, legs: Floats) -> None:
     """Swap one path's coupons not yet due for the rest of the plain tranche, or else for the cap."""
     paid, gone = tranche_state(paths.loss[event], paths.defaulted[event], trade.strikes, 0.0)
     headroom = (trade.collateral - paid) * exp(-trade.rate * time)
     not_due = (1 - gone) * trade.annuities[last_at_or_below(trade.dates, time)]
     protection, annuity = remaining_at(trade.remaining, time, paths.defaults[event])
 
+    def settle(leg: int, coupon: float) -> None:
+        capped = protection - coupon * annuity > headroom
+        legs[leg + PROTECTION] += headroom if capped else protection
+        legs[leg + ANNUITY] += (0.0 if capped else annuity) - not_due
+
     legs[GAP] = max(protection - trade.coupon * annuity - headroom, 0.0)
-    legs[PROTECTION] += headroom if legs[GAP] > 0 else protection
-    legs[ANNUITY] += (0.0 if legs[GAP] > 0 else annuity) - not_due
-    capped_at_par = protection - trial * annuity > headroom
-    legs[PAR_PROTECTION] += headroom if capped_at_par else protection
-    legs[PAR_ANNUITY] += (0.0 if capped_at_par else annuity) - not_due
+    settle(0, trade.coupon)
+    for i, trial in enumerate(trials):
+        settle(AT_TRIALS + 2 * i, trial)
 
 
 @kernel
 def _value(
-    paths: LossPaths, weights: EventWeights, trade: _Trade, trial: float, passages: Passages, legs: Floats
+    paths: LossPaths, weights: EventWeights, trade: _Trade, trials: Floats, passages: Passages, legs: Floats
 ) -> int:
     may_end = find_passages(paths, trade.barrier, passages)
     changed = max(may_end, size_of(paths, first_touched(paths, trade.strikes)))
     legs[:, :changed] = 0.0
     _tranche_until(paths, weights, trade, passages.layer, legs)
-    for path in range(changed):
-        legs[PAR_PROTECTION, path], legs[PAR_ANNUITY, path] = legs[PROTECTION, path], legs[ANNUITY, path]
+    for leg in range(AT_TRIALS, len(legs)):
+        for path in range(changed):
+            legs[leg, path] = legs[(leg - AT_TRIALS) % 2, path]
     for path in range(may_end):
         if passages.layer[path] != NEVER:
             legs[TRIGGERED, path] = 1.0
             if not trade.fully_funded:
                 event = paths.layers[passages.layer[path]] + path
-                _unwind(paths, event, passages.time[path], trade, trial, legs[:, path])
+                _unwind(paths, event, passages.time[path], trade, trials, legs[:, path])
     return changed
 
 
@@ -86,11 +91,8 @@ class LssPayoff(SwapPayoff):
     def __init__(self, terms: LssTerms, remaining: RemainingLegs) -> None:
         schedule = terms.tranche.schedule
         super().__init__(schedule)
-        [quiet], [reach] = self.quiet, self.reach
-        self.quiet = np.array([[*quiet, *quiet, 0.0, 0.0]])
-        self.reach = np.array([[*reach, *reach, reach[PROTECTION], 1.0]])
         self.needs_pilot = not terms.fully_funded
-        self._search = ParSearch()
+        self._search = ParSearch(schedule)
         self._trade = _Trade(
             strikes=terms.tranche.strikes,
             barrier=terms.barrier,
@@ -102,16 +104,33 @@ class LssPayoff(SwapPayoff):
             annuities=schedule.annuities,
             remaining=remaining,
         )
+        self._try(self._search.trial)
 
-    def learn(self, legs: Floats) -> None:
-        self._search.step(legs[PAR_PROTECTION], legs[PAR_ANNUITY])
+    def learn(self, pilot: Sample) -> None:
+        self._search.step(*pilot.mean[AT_TRIALS:])
         self.needs_pilot = not self._search.settled
+        trial = self._search.trial
+        if self.needs_pilot or pilot.mean[AT_TRIALS + ANNUITY] <= self._schedule.no_annuity:
+            self._try(trial)
+        else:
+            # A trigger that steps down puts a kink in pv, which may lie between this root and the true one.
+            margin = 3 * pilot.estimate(ratio(pilot.mean, AT_TRIALS, AT_TRIALS + ANNUITY)).stderr
+            self._try(trial, trial - margin, trial + margin)
+
+    def _try(self, *trials: float) -> None:
+        annuity, discount = self._schedule.annuities[0], self._schedule.largest_discount
+
+        def reach(coupon: float) -> list[float]:
+            """The seller pays at most the collateral, net of the coupons still due."""
+            return [min(self._trade.collateral * discount + abs(coupon) * annuity, discount), annuity]
+
+        self._trials = np.array(trials)
+        self.quiet = np.array([[0.0, annuity, 0.0, 0.0, *[0.0, annuity] * len(trials)]])
+        self.reach = np.hstack([reach(self._trade.coupon), [discount, 1.0], *map(reach, trials)])[None]
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
         size = len(paths.number)
         passages = Passages(workspace.array("end time", size), workspace.array("end layer", size, np.int64))
-        changes.changed[0] = _value(
-            paths, weights, self._trade, self._search.trial, passages, changes.legs[0]
-        )
+        changes.changed[0] = _value(paths, weights, self._trade, self._trials, passages, changes.legs[0])
         return changes
