@@ -65,7 +65,7 @@ def speed() -> Iterator[Figure]:
     _require_agreement(book)
     random, samples = np.random.default_rng(1), np.empty(DRAWS)
     others = {
-        name: book.model_copy(update={"model": mcsim.load_scenario(SCENARIOS / f"{example}.toml").model})
+        name: book.replace(model=mcsim.load_scenario(SCENARIOS / f"{example}.toml").model)
         for name, example in [("Contagion 2008", "itraxx-2008"), ("Clusters 2006", "clusters-2006")]
     }
     chunks = {

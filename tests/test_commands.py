@@ -163,3 +163,26 @@ def test_trades_without_ids_are_named_by_kind():
         "index-3",
         "index-2",
     ]
+
+
+def test_too_few_paths_are_not_called_a_pass():
+    assert "Inconclusive: 0 of 44" in run("validate", DEMO, "--paths", 2).stdout
+
+
+def test_a_scenario_takes_another_model():
+    scenario, other = mcsim.load_scenario(DEMO), mcsim.load_scenario(SCENARIOS / "clusters-2006.toml").model
+    parts = {key: getattr(scenario, key) for key in ("trades", "pool", "market", "conventions")}
+    swapped = mcsim.price(scenario, model=other, paths=1000)
+    assert (
+        swapped == mcsim.price(model=other, **parts, paths=1000, seed=1) != mcsim.price(scenario, paths=1000)
+    )
+
+
+def test_inputs_and_results_cannot_be_changed():
+    scenario = mcsim.load_scenario(SCENARIOS / "baskets.toml")
+    assert len({scenario, scenario.replace()}) == 1
+    with pytest.raises(AttributeError, match="replace"):
+        scenario.title = "other"
+    for mapping in scenario.trades[0].expected, mcsim.price(scenario, paths=100)["cds"]:
+        with pytest.raises(TypeError):
+            mapping["par_spread"] = 1

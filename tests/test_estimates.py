@@ -96,7 +96,7 @@ def test_a_missing_par_spread_is_explained():
 
 
 def verdict(model, trade, paths, **expected):
-    trade = trade.model_copy(update={"expected": expected})
+    trade = trade.replace(expected=expected)
     validation = mcsim.validate(model, [trade], pool=POOL, market=MARKET, paths=paths, seed=1)
     [found] = validation.to_frame().query("against == 'expected'").verdict
     assert validation.passed == (found != "mismatch")

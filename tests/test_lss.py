@@ -203,7 +203,7 @@ def test_the_par_spread_is_a_root_even_on_a_kink():
     trade = lss(attach=0.1, detach=0.6, leverage=2.362, loss_trigger=steps)
     for seed in range(6):
         spread = mcsim.price(scenario, [trade], seed=seed)["lss"]["par_spread"].value
-        pv = mcsim.price(scenario, [trade.model_copy(update={"coupon": spread})], seed=seed)["lss"]["pv"]
+        pv = mcsim.price(scenario, [trade.replace(coupon=spread)], seed=seed)["lss"]["pv"]
         assert abs(pv.value) < 0.05 * pv.stderr
 
 

@@ -137,6 +137,23 @@ def test_an_interrupt_in_python_leaves_no_worker_and_no_damage():
     )
 
 
+@posix_only
+def test_output_that_cannot_be_written_is_not_taken_for_a_mismatch():
+    command = [sys.executable, "-m", "mcsim", "validate", DEMO, "--paths", "1000"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert subprocess.run(command, stdout=writer, check=False).returncode == -signal.SIGPIPE
+    with DEMO.open() as read_only:
+        run = subprocess.run(command, stdout=read_only, stderr=subprocess.PIPE, text=True, check=False)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+
+
+def test_a_table_is_readable_in_ascii():
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    table = python("import mcsim.cli; mcsim.cli.main()", "price", DEMO, env=environment).stdout
+    assert " +/- " in table and "\\" not in table
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")

@@ -107,7 +107,7 @@ def test_buyer_and_seller_cancel_and_pv_scales_with_notional(method, world, stri
         mcsim.ForwardTranche(**terms, **strikes, start=1, reset=True),
         lss(**terms, **strikes, loss_trigger=0.1),
     ]
-    sold = [trade.model_copy(update={"side": "seller", "notional": notional}) for trade in bought]
+    sold = [trade.replace(side="seller", notional=notional) for trade in bought]
     buyer, seller = values(world, bought + sold, method, "pv").reshape(2, -1)
     np.testing.assert_allclose(seller, -notional * buyer, rtol=1e-14, atol=1e-300)
 
@@ -115,7 +115,7 @@ def test_buyer_and_seller_cancel_and_pv_scales_with_notional(method, world, stri
 @both_methods
 @given(worlds, maturities)
 def test_at_a_zero_rate_protection_is_the_expected_loss(method, world, maturity):
-    world = world.model_copy(update={"market": mcsim.Market(rate=0)})
+    world = world.replace(market=mcsim.Market(rate=0))
     if method == "analytic":
         defaults = world.model._chain(world.pool).distribution(maturity) @ np.arange(world.pool.names + 1)
     else:

@@ -39,7 +39,7 @@ def _book(maturity: float, lss_coupon: float) -> list[Any]:
 
 def _case(example: str, **changes: Any) -> mcsim.Scenario:
     shipped = mcsim.load_scenario(Path(__file__).parents[1] / "scenarios" / f"{example}.toml")
-    return shipped.model_copy(update={"simulation": mcsim.Simulation(paths=2_000_000, seed=1), **changes})
+    return shipped.replace(simulation=mcsim.Simulation(paths=2_000_000, seed=1), **changes)
 
 
 CASES = {

@@ -11,6 +11,7 @@ from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
 from mcsim.inputs.errors import InputError, shown, suggestion
+from mcsim.inputs.frozen import FrozenMapping
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
@@ -24,10 +25,11 @@ _ADVICE = {
 
 
 def price(
-    model: Model | Scenario,
+    subject: Scenario | Model | None = None,
     /,
     trades: Sequence[Contract] | None = None,
     *,
+    model: Model | None = None,
     pool: Pool | None = None,
     market: Market | None = None,
     conventions: Conventions | None = None,
@@ -46,7 +48,9 @@ def price(
     """
     began = time.perf_counter()
     sampling = {"paths": paths, "seed": seed, "variance_reduction": variance_reduction}
-    scenario = assemble(model, sampling, trades=trades, pool=pool, market=market, conventions=conventions)
+    scenario = assemble(
+        subject, sampling, model=model, trades=trades, pool=pool, market=market, conventions=conventions
+    )
     if method not in get_args(Method):
         raise InputError(f"cannot use {shown(method)}; {suggestion(method, get_args(Method))}", ("method",))
     if not scenario.trades:
@@ -72,7 +76,10 @@ def price(
         method=method,
         warnings=tuple(warnings),
         seconds=time.perf_counter() - began,
-        _trades={str(trade.id): measures for trade, measures in zip(scenario.trades, figures, strict=True)},
+        _trades={
+            str(trade.id): FrozenMapping(measures)
+            for trade, measures in zip(scenario.trades, figures, strict=True)
+        },
     )
 
 
@@ -92,10 +99,7 @@ def _monte_carlo(
     from mcsim.engine.sampling import sample
 
     setting, simulation = scenario._setting(), scenario.simulation
-    payoffs = []
-    for trade in scenario.trades:
-        payoffs.append(trade._payoff(setting))
-        report(0)
+    payoffs = [trade._payoff(setting) for trade in scenario.trades]
     horizon = max(trade.maturity for trade in scenario.trades)
     simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
     samples = sample(simulator, payoffs, simulation.paths, threads, report)
@@ -108,7 +112,7 @@ def _monte_carlo(
 def _warnings(measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
         if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
-            yield f"{advice.format(', '.join(names))}; use more paths or the analytic method"
+            yield f"{advice.format(', '.join(names))}; try the analytic method, or more paths"
     if "par_spread" not in measures:
         how_sure = "all but surely" if method == "analytic" else "on every path drawn"
         yield f"there is no par_spread, as {how_sure} the notional is gone before any coupon is paid"

@@ -41,6 +41,15 @@ class Result(Mapping[str, Mapping[str, Estimate]]):
     def __repr__(self) -> str:
         return repr(self.to_frame())
 
+    @property
+    def paths(self) -> int | None:
+        """None for the analytic method, as is `seed`."""
+        return self.scenario.simulation.paths if self.method == "monte-carlo" else None
+
+    @property
+    def seed(self) -> int | None:
+        return self.scenario.simulation.seed if self.method == "monte-carlo" else None
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each figure, indexed by trade id and measure. Values are fractions, or money for pv."""
         import pandas as pd
@@ -49,13 +58,12 @@ class Result(Mapping[str, Mapping[str, Estimate]]):
 
     def to_dict(self) -> dict[str, Any]:
         """The result in its JSON form, which `load_result` reads back."""
-        simulation = self.scenario.simulation if self.method == "monte-carlo" else None
         return {
             "format": RESULT_FORMAT,
             "version": self.version,
             "method": self.method,
-            "paths": simulation and simulation.paths,
-            "seed": simulation and simulation.seed,
+            "paths": self.paths,
+            "seed": self.seed,
             "trades": [
                 {"id": trade.id, "kind": trade.kind, "measures": {k: _figure(v) for k, v in measures.items()}}
                 for trade, measures in zip(self.scenario.trades, self.values(), strict=True)

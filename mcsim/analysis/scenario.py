@@ -67,7 +67,7 @@ def _with_unique_ids(trades: Sequence[Contract]) -> tuple[Contract, ...]:
             if name not in taken:
                 return name
 
-    return tuple(t.model_copy(update={"id": free_id(t.kind)}) if t.id is None else t for t in trades)
+    return tuple(t.replace(id=free_id(t.kind)) if t.id is None else t for t in trades)
 
 
 def _read_model(value: object) -> Model:
@@ -107,13 +107,16 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def assemble(subject: Scenario | Model, simulation: Mapping[str, Any], **parts: Any) -> Scenario:
+def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **parts: Any) -> Scenario:
     """The scenario that a call describes: a model with its parts, or a scenario with some replaced."""
-    if isinstance(subject, Scenario):
-        base = dict(subject)
-    elif isinstance(subject, Model):
-        base = {"model": subject, "simulation": Simulation()}
-    else:
+    parts = given(parts)
+    if isinstance(subject, Model):
+        if "model" in parts:
+            raise InputError("two models were given; drop one, or pass a Scenario first", ("model",))
+        parts["model"] = subject
+    elif isinstance(subject, Scenario):
+        parts = dict(subject) | parts
+    elif subject is not None:
         raise InputError(f"expected a model or a Scenario, not {shown(subject)}; load_scenario reads a file")
-    base["simulation"] = base["simulation"].model_copy(update=given(simulation))
-    return Scenario(**base | given(parts))
+    parts["simulation"] = parts.get("simulation", Simulation()).replace(**given(simulation))
+    return Scenario(**parts)

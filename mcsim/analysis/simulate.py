@@ -26,9 +26,10 @@ Columns = dict[str, NDArray[Any]]
 
 
 def simulate(
-    model: Model | Scenario,
+    subject: Scenario | Model | None = None,
     /,
     *,
+    model: Model | None = None,
     pool: Pool | None = None,
     horizon: float | None = None,
     paths: int | None = None,
@@ -43,8 +44,8 @@ def simulate(
     """
     import pandas as pd
 
-    no_market = None if isinstance(model, Scenario) else Market(rate=0)  # paths do not depend on it
-    scenario = assemble(model, {"paths": paths, "seed": seed}, pool=pool, market=no_market)
+    no_market = None if isinstance(subject, Scenario) else Market(rate=0)  # paths do not depend on it
+    scenario = assemble(subject, {"paths": paths, "seed": seed}, model=model, pool=pool, market=no_market)
     tables = list(event_tables(scenario, horizon_of(scenario, horizon), threads, progress))
     return pd.DataFrame({name: np.concatenate([t[name] for t in tables]) for name in tables[0]}, copy=False)
 

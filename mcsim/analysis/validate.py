@@ -55,10 +55,11 @@ class Validation(Result):
 
 
 def validate(
-    model: Model | Scenario,
+    subject: Scenario | Model | None = None,
     /,
     trades: Sequence[Contract] | None = None,
     *,
+    model: Model | None = None,
     pool: Pool | None = None,
     market: Market | None = None,
     conventions: Conventions | None = None,
@@ -72,7 +73,9 @@ def validate(
     The arguments are those of `price`.
     """
     sampling = {"paths": paths, "seed": seed, "variance_reduction": "none"}
-    scenario = assemble(model, sampling, trades=trades, pool=pool, market=market, conventions=conventions)
+    scenario = assemble(
+        subject, sampling, model=model, trades=trades, pool=pool, market=market, conventions=conventions
+    )
     exact = price(scenario, method="analytic", progress=progress)
     simulated = price(scenario, threads=threads, progress=progress)
 

@@ -35,7 +35,7 @@ class VarianceReduction(StrEnum):
 
 def _whole(text: str) -> int:
     try:
-        return read_whole(text, 0, 2**63 - 1)
+        return read_whole(text, -(2**64), 2**64)
     except InputError:
         raise typer.BadParameter(f"cannot use {text!r}; use a whole number such as 1000000 or 1e6") from None
 
@@ -44,7 +44,9 @@ File = Annotated[Path, typer.Argument(help="A scenario in TOML.", metavar="FILE"
 Paths = Annotated[
     int | None, typer.Option(parser=_whole, metavar="N", help="Paths to draw, in place of the scenario's.")
 ]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="Seed, in place of the scenario's.")]
+Seed = Annotated[
+    int | None, typer.Option(parser=_whole, metavar="S", help="Seed, in place of the scenario's.")
+]
 Threads = Annotated[
     int | None, typer.Option(metavar="N", help="By default one a core. Never changes the result.")
 ]
@@ -144,7 +146,7 @@ def simulate(
 
 @app.command()
 def example(
-    name: Annotated[str | None, typer.Argument(help="The example to copy.", metavar="[NAME]")] = None,
+    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
 ) -> None:
     """List the shipped scenarios, or copy one here."""
     with _reporting_errors():
@@ -191,12 +193,15 @@ def _check_flags(
 
 
 def _show(result: mcsim.Result, json: bool, csv: bool) -> None:
-    if json or csv:
-        sys.stdout.write(as_json(result) if json else as_csv(result))
-    else:
-        from mcsim.cli.tables import print_result
+    try:
+        if json or csv:  # as bytes, to be UTF-8 whatever the terminal is
+            typer.echo((as_json(result) if json else as_csv(result)).encode(), nl=False)
+        else:
+            from mcsim.cli.tables import print_result
 
-        print_result(result)
-    sys.stdout.flush()
+            print_result(result)
+    except OSError as error:
+        sys.stdout = None  # or Python would fail to flush it again at exit
+        raise InputError(f"cannot write the result ({error.strerror}); send it elsewhere") from None
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)

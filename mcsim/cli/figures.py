@@ -23,7 +23,7 @@ QUOTED = {
     "protection": Quoted("Protection", "%", 100),
     "annuity": Quoted("Annuity", "years", 1),
     "gap_risk": Quoted("Gap risk", "%", 100),
-    "trigger_probability": Quoted("Trigger probability", "%", 100),
+    "trigger_probability": Quoted("Trigger prob.", "%", 100),
 }
 
 
@@ -56,6 +56,8 @@ def terms(trade: Contract) -> str:
         words.append(f"{1e4 * trade.coupon:g}bp")
     if "leverage" in fields:
         words.append(f"x{fields['leverage']:g}")
+    if trade.notional != 1:
+        words.append(f"on {trade.notional:,.15g}")
     if trade.side == "seller":
         words.append("sold")
     return " ".join(words)

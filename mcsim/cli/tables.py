@@ -1,5 +1,7 @@
 """Results as tables in the terminal."""
 
+import shutil
+import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -17,6 +19,10 @@ _COLUMNS = ("par_spread", "upfront", "gap_risk", "trigger_probability", "pv")
 _MARKS = {UNREACHED: "!", ALL_ALIKE: "=", FEW_PATHS: "?"}
 
 
+def _plus_minus() -> str:
+    return "±" if "±".encode(sys.stdout.encoding or "ascii", "ignore") else "+/-"
+
+
 def print_result(result: Result) -> None:
     # Wide enough for any table: a terminal may wrap a line, but no digit is ever cut off.
     console = Console(width=10_000, markup=False, highlight=False, emoji=False)
@@ -24,8 +30,8 @@ def print_result(result: Result) -> None:
     if scenario.title:
         console.print(scenario.title, style="bold")
     how = f"Monte Carlo, {scenario.simulation.paths:,} paths, seed {scenario.simulation.seed}"
-    how = f"{how}; ± is one standard error" if result.method == "monte-carlo" else "Analytic"
-    console.print(f"{how}. Model {scenario.model.kind}, {scenario.pool.names} names.")
+    how = f"{how}; {_plus_minus()} is one standard error" if result.method == "monte-carlo" else "Analytic"
+    console.print(f"Model {scenario.model.kind}. {how}.")
 
     if isinstance(result, Validation):
         _print_checks(console, result)
@@ -45,6 +51,9 @@ def _print_prices(console: Console, result: Result) -> None:
             figures = [result[str(trade.id)].get(measure) for trade in trades]
             columns[QUOTED[measure].heading] = _with_errors([measure] * len(trades), figures)
             shown += figures
+        width = sum(max(map(len, [heading, *column])) + 2 for heading, column in columns.items()) - 2
+        if console.is_terminal and width > shutil.get_terminal_size().columns:
+            del columns["Terms"]
         _print_table(console, columns, text=("Trade", "Terms"))
     _print_legend(console, shown)
 
@@ -67,9 +76,8 @@ def _print_checks(console: Console, validation: Validation) -> None:
     _print_legend(console, figures)
 
     verdicts = Counter(check.verdict for check in validation._checks)
-    summary = (
-        f"{'Passed' if validation.passed else 'FAILED'}: {verdicts['ok']} of {verdicts.total()} figures agree"
-    )
+    outcome = "FAILED" if verdicts["mismatch"] else "Inconclusive" if verdicts["too few paths"] else "Passed"
+    summary = f"{outcome}: {verdicts['ok']} of {verdicts.total()} figures agree"
     if verdicts["mismatch"]:
         summary += f"; mismatch in {verdicts['mismatch']}"
     if verdicts["too few paths"]:
@@ -91,7 +99,11 @@ def _with_errors(measures: Sequence[str], figures: Sequence[Estimate | None]) ->
     values, errors = [], []
     for measure, figure in zip(measures, figures, strict=True):
         values.append(rounded(measure, figure.value, figure.stderr) if figure else "none")
-        error = f" ± {rounded(measure, figure.stderr, figure.stderr)}" if figure and figure.stderr else ""
+        error = (
+            f" {_plus_minus()} {rounded(measure, figure.stderr, figure.stderr)}"
+            if figure and figure.stderr
+            else ""
+        )
         errors.append(f"{error} {_MARKS[figure.warning]}" if figure and figure.warning else error)
     width = max(map(len, errors), default=0)
     return [value + error.ljust(width) for value, error in zip(values, errors, strict=True)]

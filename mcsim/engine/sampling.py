@@ -1,5 +1,6 @@
 """A Monte Carlo run: simulate, value every payoff on the same paths, and keep the moments."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
@@ -12,16 +13,16 @@ from mcsim.engine.payoff import Payoff
 from mcsim.engine.workspace import Workspace
 
 _PILOT_PATHS = 2**15
-_PILOT_SHARE = 200
 
 
 def sample(
     simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
 ) -> list[Sample]:
     """Run any pilots on the first of the paths, then all of them. `report` hears how many are done."""
-    pilot_paths = min(paths, max(_PILOT_PATHS, paths // _PILOT_SHARE))
+    # What a pilot gets wrong enters the result squared, so it need only grow as the root of the run.
+    pilot_paths = min(paths, max(_PILOT_PATHS, 32 * math.isqrt(paths)))
     while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:
-        pilots = _run(simulator, learners, pilot_paths, threads, lambda _: report(0))
+        pilots = _run(simulator, learners, pilot_paths, threads, lambda _: None)
         for payoff, pilot in zip(learners, pilots, strict=True):
             payoff.learn(pilot)
     return _run(simulator, payoffs, paths, threads, report)

@@ -11,6 +11,17 @@ from mcsim.files.text import read_text
 from mcsim.inputs.errors import InputError, located, shown
 from mcsim.inputs.limits import MAX_FILE_BYTES
 
+_SLIPS = {
+    r"[=\[,]\s*[-+]?[\d.]+\s*(%|bp)": 'put a value with a unit in quotes, as in "3%"',
+    "[\u201c\u201d\u2018\u2019]": 'replace the curly quotes with plain ones (")',
+    "[\u00a0\u2007\u200b\u202f]": "replace the non-breaking or invisible space with a plain one",
+    r"=\s*-?\d+,\d": "use a decimal point and no commas, as in 0.5 or 1_000_000",
+    r"[=\[,]\s*-?\.\d": "put a digit before the decimal point, as in 0.03",
+    r"=\s*(True|False|TRUE|FALSE)": "write true or false in lower case",
+    r"^\{": "this looks like JSON; give a scenario, or open a result with mcsim.load_result",
+}
+"""Common ways to break a line of TOML, and their remedies."""
+
 
 def load_scenario(path: str | os.PathLike[str], /) -> Scenario:
     """Read a TOML scenario. Anything wrong with it raises InputError."""
@@ -45,12 +56,7 @@ def _remedy(text: str, complaint: str) -> str:
     if place is None:
         return "close the last bracket or quote"
     line = text.split("\n")[int(place[1]) - 1].strip(" \t")
-    if re.search(r"[=\[,]\s*[-+]?[\d.]+\s*(%|bp)", line):
-        return f'in {shown(line)}, put a value with a unit in quotes, as in "3%"'
-    if re.search("[\u201c\u201d\u2018\u2019]", line):
-        return f'in {shown(line)}, replace the curly quotes with plain ones (")'
-    if re.search("[\u00a0\u2007\u200b\u202f]", line):
-        return f"in {shown(line)}, replace the non-breaking or invisible space with a plain one"
-    if re.search(r"=\s*-?\d+,\d", line):
-        return f"in {shown(line)}, use a decimal point and no commas, as in 0.5 or 1_000_000"
+    for pattern, remedy in _SLIPS.items():
+        if re.search(pattern, line):
+            return f"in {shown(line)}, {remedy}"
     return f"correct {shown(line)}, or a bracket or quote left open before it"

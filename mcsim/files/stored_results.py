@@ -15,6 +15,7 @@ from mcsim.files.scenarios import require_format, scenario_from
 from mcsim.files.text import read_text
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import Number
+from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.limits import MAX_RESULT_BYTES
 from mcsim.inputs.spec import Spec
 
@@ -65,7 +66,9 @@ def load_result(path: str | os.PathLike[str], /) -> Result:
         "seconds": stored.timing.seconds,
         "version": stored.version,
         "_trades": {
-            trade.id: {name: Estimate(**dict(figure)) for name, figure in trade.measures.items()}
+            trade.id: FrozenMapping(
+                {name: Estimate(**dict(figure)) for name, figure in trade.measures.items()}
+            )
             for trade in stored.trades
         },
     }

@@ -18,9 +18,11 @@ _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(%|bp|bp
 _DECIMAL_PLACES = {None: 0, "%": 2, "bp": 4, "bps": 4}
 
 
-def read_number(value: object, *, units: bool = False) -> float:
+def read_number(
+    value: object, *, units: bool = False, example: str = "a plain number, with no unit"
+) -> float:
     """A finite number from a number or its text; with `units`, also from "3%" or "500bp"."""
-    example = 'a number such as 0.03, "3%" or "300bp"' if units else "a plain number, with no unit"
+    example = 'a number such as 0.03, "3%" or "300bp"' if units else example
     if isinstance(value, str) and len(value) < 100:
         match = _QUANTITY.fullmatch(value.strip().lower().replace("−", "-"))
         if match and (units or not match[2]):
@@ -76,7 +78,7 @@ def number(low: float, high: float, *, unit: str = "", units: bool = False) -> A
     """A number from `low` to `high`. `unit` only words the message."""
 
     def read(value: object) -> float:
-        result = read_number(value, units=units)
+        result = read_number(value, units=units, example=f"a plain number {unit}".strip())
         if not low <= result <= high:
             raise InputError(
                 f"{shown(value)} is out of range; use a value from {low:,.16g} to {high:,.16g} {unit}".strip()
@@ -152,6 +154,6 @@ Label = Annotated[str, BeforeValidator(_text(200, blank=False))]
 Title = Annotated[str, BeforeValidator(_text(1000, blank=True))]
 Number = Annotated[float, BeforeValidator(read_number)]
 Level = Annotated[float, fraction(0, 1)]
-YEARS = number(MIN_YEARS, MAX_YEARS, unit="years")
+YEARS = number(MIN_YEARS, MAX_YEARS, unit="(years)")
 Years = Annotated[float, YEARS]
 Intensity = Annotated[float, number(0, MAX_INTENSITY, unit="a year", units=True)]

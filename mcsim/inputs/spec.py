@@ -16,7 +16,9 @@ class Spec(BaseModel):
 
     if not TYPE_CHECKING:  # type checkers derive a better signature from the fields
 
-        def __init__(self, /, **fields: Any) -> None:
+        def __init__(self, /, *unnamed: object, **fields: Any) -> None:
+            if unnamed:
+                raise TypeError(f"{type(self).__name__} takes keyword arguments only, named as in a scenario")
             # Before anything else: a misspelt key would otherwise show up as a missing one.
             known = type(self).model_fields
             for key in fields:
@@ -28,9 +30,21 @@ class Spec(BaseModel):
             except ValidationError as error:
                 _raise_first(error)
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A copy with some fields changed. Unlike pydantic's own, it checks the new values."""
-        return type(self)(**{**dict(self), **(update or {})})
+        def __setattr__(self, name: str, value: object) -> None:
+            raise AttributeError(
+                f"{type(self).__name__} is immutable; replace({name}=...) gives a changed copy"
+            )
+
+        def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+            return self.replace(**(update or {}))  # pydantic's own would skip the checks
+
+        copy = model_copy
+
+    def replace(self, /, **changes: Any) -> Self:
+        """A copy with some keys changed, checked like any other."""
+        return type(self)(**dict(self) | changes)
+
+    __replace__ = replace
 
 
 def _raise_first(error: ValidationError) -> None:

@@ -4,13 +4,14 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import field_validator
+from pydantic import AfterValidator, PlainSerializer, field_validator
 
 from mcsim.engine.estimates import Measure
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
 from mcsim.inputs.fields import Flag, Label, Years, fraction, number
+from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.spec import Spec
 from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
 from mcsim.market.pool import Pool
@@ -22,7 +23,7 @@ _EXPECTED = {
     "par_spread": fraction(-1, 10, usual=("bp",)),
     "upfront": fraction(-10, 10),
     "protection": fraction(0, 10),
-    "annuity": number(0, 1000, unit="years"),
+    "annuity": number(0, 1000, unit="(years)"),
     "gap_risk": fraction(0, 10),
     "trigger_probability": fraction(0, 1),
 }
@@ -45,7 +46,7 @@ class Contract(Spec):
     coupon: Annotated[float, fraction(0, 1, below=True, usual=("bp", "%"))] = 0.0
     """The running spread that the buyer pays, a year."""
 
-    notional: Annotated[float, number(1e-9, 1e18)] = 1.0
+    notional: Annotated[float, number(1e-9, 1e18, unit="(to sell, set side)")] = 1.0
     """In money. Only `pv` scales with it."""
 
     side: Literal["buyer", "seller"] = "buyer"
@@ -57,7 +58,9 @@ class Contract(Spec):
     frequency: Frequency | None = None
     """These four override the scenario's Conventions."""
 
-    expected: dict[str, float] | None = None
+    expected: Annotated[Mapping[str, float], AfterValidator(FrozenMapping), PlainSerializer(dict)] | None = (
+        None
+    )
     """The user's own figures by measure, for `validate` to judge."""
 
     @field_validator("expected", mode="before")
@@ -85,7 +88,7 @@ class Contract(Spec):
 
     def _conventions(self, setting: Setting) -> Conventions:
         own: dict[str, Any] = {key: getattr(self, key) for key in Conventions.model_fields}
-        return setting.conventions.model_copy(update={k: v for k, v in own.items() if v is not None})
+        return setting.conventions.replace(**{key: value for key, value in own.items() if value is not None})
 
     def _schedule(self, setting: Setting) -> Schedule:
         conventions = self._conventions(setting)

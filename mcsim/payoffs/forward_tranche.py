@@ -18,7 +18,7 @@ class ForwardTranche(Tranched, PoolSwap):
 
     kind: Literal["forward-tranche"] = "forward-tranche"
 
-    start: Annotated[float, number(0, MAX_YEARS, unit="years")]
+    start: Annotated[float, number(0, MAX_YEARS, unit="(years)")]
     """Years from today."""
 
     reset: Flag = False

@@ -38,7 +38,7 @@ class Contagion(Model):
         if len(self.jumps) != len(self.breaks) + 1:
             raise InputError(
                 f"has {len(self.jumps)} values for {len(self.breaks)} breaks; give one more jump than "
-                "breaks, as the last band runs to the end of the pool",
+                "breaks, and no break for the end of the pool, where the last band ends",
                 ("jumps",),
             )
         return self
