@@ -1,5 +1,7 @@
 """A loss exactly on a trigger or a strike does not depend on rounding."""
 
+import decimal
+
 import pytest
 
 import mcsim
@@ -50,3 +52,8 @@ def test_a_loss_on_the_detachment_leaves_no_rounding_to_divide_by(method, names,
 def test_a_unit_gives_the_very_same_number():
     for text, number in ("12%", 0.12), ("7 %", 0.07), ("1.4bp", 0.00014), ("57BPS", 0.0057), ("0.03", 0.03):
         assert mcsim.Index(maturity=5, coupon=text).coupon == number
+
+
+def test_units_ignore_the_callers_decimal_precision():
+    with decimal.localcontext(prec=2):
+        assert mcsim.Index(maturity=5, coupon="6.248e1bp").coupon == 0.006248

@@ -1,6 +1,6 @@
 """log and exp for kernels, good to the last few bits.
 
-Numba calls the C library for these, which stops a loop from vectorising and takes four times as long.
+Numba calls the C library for these, which stops a loop from vectorising.
 """
 
 import math

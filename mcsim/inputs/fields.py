@@ -14,7 +14,7 @@ from pydantic import BeforeValidator
 from mcsim.inputs.errors import InputError, shown
 from mcsim.inputs.limits import MAX_INTENSITY, MAX_YEARS, MIN_YEARS
 
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(%|bp|bps)?")
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?\s*(%|bp|bps)?")
 _DECIMAL_PLACES = {None: 0, "%": 2, "bp": 4, "bps": 4}
 
 
@@ -25,9 +25,9 @@ def read_number(
     example = 'a number such as 0.03, "3%" or "300bp"' if units else example
     if isinstance(value, str) and len(value) < 100:
         match = _QUANTITY.fullmatch(value.strip().lower().replace("−", "-"))
-        if match and (units or not match[2]):
-            # Decimal makes "12%" the very same double as 0.12.
-            value = Decimal(match[1]).scaleb(-_DECIMAL_PLACES[match[2]])
+        if match and (units or not match[3]):
+            # Moving the point, not dividing, makes "7%" the very same double as 0.07.
+            value = float(f"{match[1]}e{int(match[2] or 0) - _DECIMAL_PLACES[match[3]]}")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"cannot read {shown(value)}; write {example}")
     try:
