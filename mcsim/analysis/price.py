@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import get_args
 
 from mcsim.analysis.result import Method, Result
-from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble, given
+from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble
 from mcsim.engine.blocks import thread_count
 from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
 from mcsim.inputs.errors import InputError, shown, suggestion
 from mcsim.inputs.frozen import FrozenMapping
+from mcsim.inputs.spec import given
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool

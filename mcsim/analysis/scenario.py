@@ -10,7 +10,7 @@ from mcsim.engine.model import Model
 from mcsim.inputs.errors import InputError, located, shown
 from mcsim.inputs.fields import Title, read_list, whole
 from mcsim.inputs.limits import MAX_PATHS, MAX_TRADES
-from mcsim.inputs.spec import Spec, of_kind
+from mcsim.inputs.spec import Spec, given, of_kind
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
@@ -100,11 +100,6 @@ class Scenario(Spec):
 
     def _setting(self) -> Setting:
         return Setting(self.model, self.pool, self.market, self.conventions)
-
-
-def given(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that the caller did not leave as None."""
-    return {key: value for key, value in values.items() if value is not None}
 
 
 def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **parts: Any) -> Scenario:

@@ -6,18 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
 import mcsim
-from mcsim.analysis.scenario import assemble, given
+from mcsim.analysis.scenario import assemble
 from mcsim.analysis.simulate import horizon_of
 from mcsim.engine.blocks import thread_count
 from mcsim.files.examples import copy_example, example_titles
 from mcsim.files.results import as_csv, as_json
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import read_whole
+from mcsim.inputs.spec import given
 
 MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -95,7 +96,7 @@ def price(
                 method=method.value,
                 paths=paths,
                 seed=seed,
-                variance_reduction="none" if variance_reduction else None,
+                variance_reduction=cast(Any, variance_reduction and variance_reduction.value),
                 threads=threads,
                 progress=True,
             )

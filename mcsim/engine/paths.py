@@ -13,6 +13,7 @@ class LossPaths(NamedTuple):
     path's state today, and layer j the j-th event of those that have one. So path p's j-th event
     is at layers[j] + p, if that is below layers[j + 1]. A loop along a layer has no branches and
     vectorises, and a senior tranche reads only the few paths at the front of the deep layers.
+    Once the whole pool has defaulted, a path may still have events that change nothing.
     """
 
     number: Ints  # each path's number in the run

@@ -19,21 +19,26 @@ def sample(
     simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
 ) -> list[Sample]:
     """Run any pilots on the first of the paths, then all of them. `report` hears how many are done."""
+    run = partial(_run, simulator, batch_size(simulator), threads)
     # What a pilot gets wrong enters the result squared, so it need only grow as the root of the run.
     pilot_paths = min(paths, max(_PILOT_PATHS, 32 * math.isqrt(paths)))
     while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:
-        pilots = _run(simulator, learners, pilot_paths, threads, lambda _: None)
+        pilots = run(learners, pilot_paths, lambda _: None)
         for payoff, pilot in zip(learners, pilots, strict=True):
             payoff.learn(pilot)
-    return _run(simulator, payoffs, paths, threads, report)
+    return run(payoffs, paths, report)
 
 
 def _run(
-    simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
+    simulator: Simulator,
+    size: int,
+    threads: int,
+    payoffs: Sequence[Payoff],
+    paths: int,
+    report: Callable[[int], None],
 ) -> list[Sample]:
     order, joint = _arranged(payoffs)
     totals = [no_moments(*payoff.quiet.shape) for payoff in joint]
-    size = batch_size(simulator)
     task = partial(_block_moments, simulator, joint, size)
     with closing(run_blocks(task, tapering_blocks(paths, size), threads)) as results:
         for block, parts in results:

@@ -76,7 +76,7 @@ class Streams(NamedTuple):
 
 
 def empty_streams(size: int, workspace: Workspace) -> Streams:
-    return Streams(*workspace.rows("streams", 3, size, uint64))
+    return Streams(*workspace.array("streams", 3 * size, uint64).reshape(3, size))
 
 
 @inlined

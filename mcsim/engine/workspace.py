@@ -26,9 +26,6 @@ class Workspace:
             memory = self._memory[name] = np.empty(size + size // 4, dtype)
         return memory[:size]
 
-    def rows(self, name: str, rows: int, size: int, dtype: type = np.float64) -> NDArray[Any]:
-        return self.array(name, rows * size, dtype).reshape(rows, size)
-
     def capacity(self, name: str) -> int:
         return len(self._memory.get(name, ()))
 

@@ -64,6 +64,11 @@ def _raise_first(error: ValidationError) -> None:
         raise InputError(f"cannot use {shown(fault['input'])}; {fault['msg'].lower()}")
 
 
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that the caller did not leave as None."""
+    return {key: value for key, value in values.items() if value is not None}
+
+
 S = TypeVar("S", bound=Spec)
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, PlainSerializer, field_validator
 
@@ -12,7 +12,7 @@ from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
 from mcsim.inputs.fields import Flag, Label, Years, fraction, number
 from mcsim.inputs.frozen import FrozenMapping
-from mcsim.inputs.spec import Spec
+from mcsim.inputs.spec import Spec, given
 from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
 from mcsim.market.pool import Pool
 from mcsim.market.schedule import Schedule
@@ -87,8 +87,8 @@ class Contract(Spec):
         return 0.0
 
     def _conventions(self, setting: Setting) -> Conventions:
-        own: dict[str, Any] = {key: getattr(self, key) for key in Conventions.model_fields}
-        return setting.conventions.replace(**{key: value for key, value in own.items() if value is not None})
+        own = {key: getattr(self, key) for key in Conventions.model_fields}
+        return setting.conventions.replace(**given(own))
 
     def _schedule(self, setting: Setting) -> Schedule:
         conventions = self._conventions(setting)

@@ -45,9 +45,10 @@ class DeterministicIntensity(Spec):
                         f"so use at least {row[knot - 1]:g}",
                         ("cumulated", place, knot),
                     )
-        for knot, place in np.argwhere(self._rates() > MAX_INTENSITY)[:1]:
+        if too_fast := np.argwhere(self._rates() > MAX_INTENSITY).tolist():
+            knot, place = too_fast[0]
             problem = f"rises by over {MAX_INTENSITY:,.0f} clusters a year; lower it or move the knots apart"
-            raise InputError(problem, ("cumulated", int(place), int(knot)))
+            raise InputError(problem, ("cumulated", place, knot))
         return self
 
     def _rates(self) -> Floats:
