@@ -14,7 +14,7 @@ def par_spreads(scenario: mcsim.Scenario, paths: int, chunk: int) -> tuple[Float
     """Spreads and their errors for an index and tranches: one maturity, quarterly, no accrued."""
     assert isinstance(scenario.model, mcsim.Contagion)
     pool, rate, maturity = scenario.pool, scenario.market.rate, scenario.trades[0].maturity
-    mean_waits = 1 / scenario.model._default_rates(pool)[:-1]
+    mean_waits = 1 / scenario.model._default_rates(pool._size)[:-1]
     coupons = np.exp(-rate * np.arange(1, 4 * maturity + 1) / 4) / 4
     annuity_left = np.cumsum(coupons[::-1])[::-1]
     loss_steps, notional_steps = _steps(scenario)
@@ -46,8 +46,8 @@ def par_spreads(scenario: mcsim.Scenario, paths: int, chunk: int) -> tuple[Float
 
 def _steps(scenario: mcsim.Scenario) -> tuple[Floats, Floats]:
     """The loss and the notional that each default takes from each trade, as (default, trade)."""
-    defaulted = np.arange(scenario.pool.names + 1) / scenario.pool.names
-    loss = (1 - scenario.pool.recovery) * defaulted
+    holdings = scenario._setting().holdings
+    defaulted, loss = holdings.defaulted_by_count, holdings.loss_by_count
     paid, gone = [], []
     for trade in scenario.trades:
         if isinstance(trade, mcsim.Tranche):

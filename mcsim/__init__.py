@@ -3,21 +3,37 @@
 The names below are the public interface. Every submodule is private.
 """
 
+from mcsim.analysis.base_correlation import implied_base_correlation
 from mcsim.analysis.price import price
 from mcsim.analysis.result import Result
 from mcsim.analysis.scenario import Scenario, Simulation
 from mcsim.analysis.simulate import simulate
 from mcsim.analysis.validate import Validation, validate
 from mcsim.engine.estimates import Estimate
+from mcsim.engine.rows import Paths
 from mcsim.files.scenarios import load_scenario
 from mcsim.files.stored_results import load_result
 from mcsim.inputs.errors import InputError
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
+from mcsim.market.recovery import BetaRecovery, DiscreteRecovery
 from mcsim.models.contagion.parameters import Contagion
-from mcsim.models.gpl.parameters import DeterministicIntensity, GeneralizedPoisson
+from mcsim.models.contagion_matrix.parameters import ContagionMatrix
+from mcsim.models.copula.parameters import BaseCorrelation, GaussianCopula
+from mcsim.models.custom.parameters import CustomModel
+from mcsim.models.gpl.intensities import (
+    CIRIntensity,
+    DeterministicIntensity,
+    GammaIntensity,
+    ScenarioIntensity,
+)
+from mcsim.models.gpl.parameters import GeneralizedPoisson
+from mcsim.models.jump_cir.parameters import Clock, JumpCIR, ParameterChange
+from mcsim.models.time_changed.factors import GammaOU, InverseGaussianOU, PoissonOU
+from mcsim.models.time_changed.parameters import TimeChanged
 from mcsim.payoffs.cds import CDS
+from mcsim.payoffs.custom import CustomContract
 from mcsim.payoffs.forward_tranche import ForwardTranche
 from mcsim.payoffs.index import Index
 from mcsim.payoffs.kth_to_default import KthToDefault
@@ -27,25 +43,44 @@ from mcsim.version import __version__
 
 __all__ = [
     "CDS",
+    "BaseCorrelation",
+    "BetaRecovery",
+    "CIRIntensity",
+    "Clock",
     "Contagion",
+    "ContagionMatrix",
     "Conventions",
+    "CustomContract",
+    "CustomModel",
     "DeterministicIntensity",
+    "DiscreteRecovery",
     "Estimate",
     "ForwardTranche",
+    "GammaIntensity",
+    "GammaOU",
+    "GaussianCopula",
     "GeneralizedPoisson",
     "Index",
     "InputError",
+    "InverseGaussianOU",
+    "JumpCIR",
     "KthToDefault",
     "LeveragedSuperSenior",
     "Market",
+    "ParameterChange",
+    "Paths",
+    "PoissonOU",
     "Pool",
     "Result",
     "Scenario",
+    "ScenarioIntensity",
     "Simulation",
     "StepSchedule",
+    "TimeChanged",
     "Tranche",
     "Validation",
     "__version__",
+    "implied_base_correlation",
     "load_result",
     "load_scenario",
     "price",

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import mcsim
+from mcsim.payoffs.exact.counts import counts
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
@@ -37,6 +38,16 @@ def figures(model, trades, method="analytic", pool=POOL, market=MARKET, paths=20
     sampling = {"paths": paths, "seed": 1} if method == "monte-carlo" else {}
     result = mcsim.price(model, trades, pool=pool, market=market, method=method, **sampling, **options)
     return list(result.values())
+
+
+def setting_of(model, pool=POOL):
+    return mcsim.Scenario(model=model, pool=pool, market=MARKET)._setting()
+
+
+def count_law(model, time, pool=POOL):
+    """The exact chance of each number of further defaults."""
+    setting = setting_of(model, pool)
+    return counts(setting.law, np.array([float(time)]), setting)[0]
 
 
 def lss(**terms):

@@ -37,7 +37,7 @@ FAULTS = [
     (CONTAGION, 'leverage = 10', 'self = 10', ['trades["lss"].self: unknown key', "use one of"]),
     (CONTAGION, 'leverage = 10', '', ['trades["lss"].leverage', "required"]),
     (CONTAGION, 'kind = "lss"', 'kind = "LSS"', ['trades["lss"].kind', 'did you mean "lss"']),
-    (CONTAGION, 'kind = "contagion"', '', ["model.kind", "contagion, gpl"]),
+    (CONTAGION, 'kind = "contagion"', '', ["model.kind", "contagion, contagion-matrix, gpl"]),
     (CONTAGION, 'kind = "contagion"', 'kind = ["contagion"]', ["model.kind", "unknown kind"]),
     (CONTAGION, 'detach = "6%"', 'detach = 6', ['trades["forward"].detach', 'did you mean "6%"?']),
     (CONTAGION, '"500bp"', '500', ['trades["0-3"].coupon', 'did you mean "500bp"?']),
@@ -71,7 +71,7 @@ FAULTS = [
     (CONTAGION, 'trigger = "6%"', 'trigger = [[1, "6%"]]', ["loss_trigger", "breaks = "]),
     (CONTAGION, 'names = 125', 'names = 125.5', ["pool.names", "whole number"]),
     (CONTAGION, 'names = 125', 'names = 1e9', ["pool.names", "10,000"]),
-    (CONTAGION, 'names = 125', 'names = 5000', ["pool.names", "at most 1,500"]),
+    (CONTAGION, 'names = 125', 'names = 5000', ["trades[", "at most 1,500"]),
     (CONTAGION, 'maturity = 5', 'maturity = 60', ["maturity", "50 (years)"]),
     (CONTAGION, '1_000_000', '0', ["simulation.paths", "from 2"]),
     (CLUSTERS, '0.007, 0.024', '0.033, 0.011', ["model.intensity.cumulated[2][2]", "0.033 at 5 years"]),
@@ -162,7 +162,7 @@ def test_a_fault_in_python(call, phrase):
 
 def test_numpy_values_and_jumps_that_cancel_are_accepted():
     model = mcsim.Contagion(base_intensity=np.float64(0.3), jumps=np.array([-0.1, 0]), breaks=np.array([4]))
-    assert list(model._default_rates(mcsim.Pool(names=np.int32(5), recovery=0))[3:]) == [0, 0, 0]
+    assert list(model._default_rates(mcsim.Pool(names=np.int32(5), recovery=0).names)[3:]) == [0, 0, 0]
     assert mcsim.Conventions(accrual_on_default=np.False_).accrual_on_default is False
 
 

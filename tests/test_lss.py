@@ -22,6 +22,7 @@ from tests.support import (
     figures,
     independent,
     lss,
+    setting_of,
 )
 
 SMALL = mcsim.Pool(names=6, recovery=0.4)
@@ -31,7 +32,7 @@ RATE = 0.06
 
 def remaining_by_ode(trade, conventions):
     """The backward equation, solved by SciPy: a function from time to today's (leg, defaults) values."""
-    generator = SHARP._chain(SMALL).generator(0)
+    generator = setting_of(SHARP, SMALL).chain.generator(0)
     paid, outstanding = np.array([term_sheet.state(trade, conventions, SMALL, n) for n in range(7)]).T
     legs, solutions = np.zeros((2, 7)), []
     for begin, end in reversed(list(pairwise(term_sheet.dates(trade, conventions)))):
@@ -68,7 +69,7 @@ def test_remaining_values_solve_the_backward_equation(conventions):
     )
     setting = scenario._setting()
     table, solved = (
-        unwind_values(trade._terms(setting), setting.chain, SMALL),
+        unwind_values(trade._terms(setting), setting),
         remaining_by_ode(trade, conventions),
     )
     # Fast defaults bend the values sharply just before each coupon.

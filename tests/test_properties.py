@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mcsim
-from tests.support import both_methods, clusters, lss
+from tests.support import both_methods, clusters, count_law, lss
 from tests.term_sheet import PERIODS
 
 contagions = st.builds(
@@ -117,7 +117,7 @@ def test_buyer_and_seller_cancel_and_pv_scales_with_notional(method, world, stri
 def test_at_a_zero_rate_protection_is_the_expected_loss(method, world, maturity):
     world = world.replace(market=mcsim.Market(rate=0))
     if method == "analytic":
-        defaults = world.model._chain(world.pool).distribution(maturity) @ np.arange(world.pool.names + 1)
+        defaults = count_law(world.model, maturity, world.pool) @ np.arange(world.pool.names + 1)
     else:
         defaults = mcsim.simulate(world, horizon=maturity).groupby("path").defaults.last().mean()
     [protection] = values(world, [mcsim.Index(maturity=maturity)], method, "protection")

@@ -5,7 +5,17 @@ import pandas as pd
 import pytest
 
 import mcsim
-from tests.support import CALM, CLUSTERS, P_LIMIT, POOL, STIFF, chi_square_p, clusters, independent
+from tests.support import (
+    CALM,
+    CLUSTERS,
+    P_LIMIT,
+    POOL,
+    STIFF,
+    chi_square_p,
+    clusters,
+    count_law,
+    independent,
+)
 
 CASES = {
     "calm": (CALM, 125),
@@ -25,7 +35,7 @@ def test_counts_follow_the_law(model, names):
     events = mcsim.simulate(model, pool=pool, horizon=8, paths=100_000, seed=1)
     for time in 0.6, 2.5, 5 if names < 125 else 8:
         counts = events[events.time <= time].groupby("path").defaults.last()
-        observed, law = np.bincount(counts, minlength=names + 1), model._chain(pool).distribution(time)
+        observed, law = np.bincount(counts, minlength=names + 1), count_law(model, time, pool)
         assert chi_square_p(observed, law) > P_LIMIT
         assert not observed[law == 0].any()
 

@@ -2,21 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import get_args
 
 from mcsim.analysis.result import Method, Result
-from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble
+from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble, trade_key
 from mcsim.engine.blocks import thread_count
 from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
-from mcsim.inputs.errors import InputError, shown, suggestion
+from mcsim.inputs.errors import InputError, NoExactPrice, shown, suggestion
 from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.spec import given
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 from mcsim.payoffs.contract import Contract
+from mcsim.payoffs.setting import Setting
 
 _ADVICE = {
     UNREACHED: "no path reached the payoff behind {}, so the error shown is the most that one path could add",
@@ -59,18 +61,22 @@ def price(
     workers = thread_count(threads)
 
     warnings = []
-    if method == "analytic":
+    if method != "monte-carlo":
         with progress_bar("Pricing", len(scenario.trades), progress) as report:
-            figures = _analytic(scenario, report)
+            figures = _analytic(scenario, method == "large-pool", report)
         if unused := given({**sampling, "threads": threads}):
             warnings.append(
-                f"the analytic method simulates nothing, so it has no use for {', '.join(unused)}"
+                f"the {method} method simulates nothing, so it has no use for {', '.join(unused)}"
             )
+        if method == "large-pool":
+            warnings.append("these figures are the large-pool approximation; the analytic method is exact")
     else:
         with progress_bar("Simulating", scenario.simulation.paths, progress) as report:
             figures = _monte_carlo(scenario, workers, report)
     for trade, measures in zip(scenario.trades, figures, strict=True):
-        warnings.extend(f"trade {shown(trade.id)}: {warning}" for warning in _warnings(measures, method))
+        warnings.extend(
+            f"trade {shown(trade.id)}: {warning}" for warning in trade_warnings(trade, measures, method)
+        )
 
     return Result(
         scenario=scenario,
@@ -84,12 +90,27 @@ def price(
     )
 
 
-def _analytic(scenario: Scenario, report: Callable[[int], None]) -> list[dict[str, Estimate]]:
-    setting = scenario._setting()
-    figures = []
+@contextmanager
+def explaining(trade: Contract) -> Iterator[None]:
+    """Refuse, by its id, a trade for which the model's law falls short."""
+    try:
+        yield
+    except NoExactPrice as gap:
+        raise InputError(f"{gap.reason}; {gap.remedy}", ("trades", trade_key(trade.id, 0))) from None
+
+
+def exact_figures(trade: Contract, setting: Setting) -> dict[str, Estimate]:
+    measures = trade._measures(trade._exact_legs(setting), setting)
+    return {name: Estimate(measure.value, 0.0) for name, measure in measures.items()}
+
+
+def _analytic(
+    scenario: Scenario, large_pool: bool, report: Callable[[int], None]
+) -> list[dict[str, Estimate]]:
+    setting, figures = scenario._setting(large_pool=large_pool), []
     for trade in scenario.trades:
-        measures = trade._measures(trade._exact_legs(setting), setting)
-        figures.append({name: Estimate(measure.value, 0.0) for name, measure in measures.items()})
+        with explaining(trade):
+            figures.append(exact_figures(trade, setting))
         report(len(figures))
     return figures
 
@@ -100,9 +121,10 @@ def _monte_carlo(
     from mcsim.engine.sampling import sample
 
     setting, simulation = scenario._setting(), scenario.simulation
-    payoffs = [trade._payoff(setting) for trade in scenario.trades]
-    horizon = max(trade.maturity for trade in scenario.trades)
-    simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
+    simulator, payoffs = scenario._simulator(max(trade.maturity for trade in scenario.trades)), []
+    for trade in scenario.trades:
+        with explaining(trade):
+            payoffs.append(trade._payoff(setting))
     samples = sample(simulator, payoffs, simulation.paths, threads, report)
     return [
         {name: legs.estimate(measure) for name, measure in trade._measures(legs.mean, setting).items()}
@@ -110,10 +132,12 @@ def _monte_carlo(
     ]
 
 
-def _warnings(measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
+def trade_warnings(trade: Contract, measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
         if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
             yield f"{advice.format(', '.join(names))}; try the analytic method, or more paths"
-    if "par_spread" not in measures:
-        how_sure = "all but surely" if method == "analytic" else "on every path drawn"
+    if "protection" in measures and measures["protection"].value < -1e-9:
+        yield "its protection is worth less than nothing, so these base correlations admit arbitrage"
+    if "par_spread" in trade._MEASURES and "par_spread" not in measures:
+        how_sure = "on every path drawn" if method == "monte-carlo" else "all but surely"
         yield f"there is no par_spread, as {how_sure} the notional is gone before any coupon is paid"

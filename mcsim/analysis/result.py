@@ -11,7 +11,7 @@ from mcsim.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-Method = Literal["monte-carlo", "analytic"]
+Method = Literal["monte-carlo", "analytic", "large-pool"]
 
 RESULT_FORMAT = 1
 
@@ -43,7 +43,7 @@ class Result(Mapping[str, Mapping[str, Estimate]]):
 
     @property
     def paths(self) -> int | None:
-        """None for the analytic method, as is `seed`."""
+        """None unless the method is Monte Carlo, as is `seed`."""
         return self.scenario.simulation.paths if self.method == "monte-carlo" else None
 
     @property

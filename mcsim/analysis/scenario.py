@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
 from mcsim.inputs.errors import InputError, located, shown
 from mcsim.inputs.fields import Title, read_list, whole
 from mcsim.inputs.limits import MAX_PATHS, MAX_TRADES
@@ -15,8 +16,10 @@ from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 from mcsim.models import MODELS
+from mcsim.models.custom.parameters import CustomModel
 from mcsim.payoffs import CONTRACTS
 from mcsim.payoffs.contract import Contract
+from mcsim.payoffs.custom import CustomContract
 from mcsim.payoffs.setting import Setting
 
 SCENARIO_FORMAT = 1
@@ -37,7 +40,7 @@ class Simulation(Spec):
     """Every path is drawn from the model's own law, with equal weight."""
 
 
-def _trade_key(trade_id: object, place: int) -> str | int:
+def trade_key(trade_id: object, place: int) -> str | int:
     return f"[{shown(trade_id)}]" if isinstance(trade_id, str) and trade_id else place
 
 
@@ -46,8 +49,8 @@ def _read_trades(value: object) -> tuple[Contract, ...]:
         raise InputError("expected a list of trades; head each with [[trades]], or from Python pass [trade]")
     trades = []
     for place, item in enumerate(read_list(value, 0, MAX_TRADES)):
-        with located(_trade_key(item.get("id") if isinstance(item, Mapping) else None, place)):
-            trades.append(of_kind(item, Contract, *CONTRACTS))
+        with located(trade_key(item.get("id") if isinstance(item, Mapping) else None, place)):
+            trades.append(of_kind(item, Contract, *CONTRACTS, custom=CustomContract))
     return _with_unique_ids(trades)
 
 
@@ -71,7 +74,7 @@ def _with_unique_ids(trades: Sequence[Contract]) -> tuple[Contract, ...]:
 
 
 def _read_model(value: object) -> Model:
-    return of_kind(value, Model, *MODELS)
+    return of_kind(value, Model, *MODELS, custom=CustomModel)
 
 
 class Scenario(Spec):
@@ -87,19 +90,24 @@ class Scenario(Spec):
 
     @model_validator(mode="after")
     def _check_against_pool(self) -> Self:
-        with located("model"):
-            self.model._check(self.pool)
+        setting = self._setting()
         for place, trade in enumerate(self.trades):
-            with located("trades", _trade_key(trade.id, place)):
-                trade._check(self.pool)
+            with located("trades", trade_key(trade.id, place)):
+                trade._check(setting)
         return self
 
     def _document(self) -> dict[str, Any]:
         """The keys of a scenario file that says the same, with the defaults written out."""
         return {"format": SCENARIO_FORMAT, **self.model_dump(mode="json", exclude_none=True)}
 
-    def _setting(self) -> Setting:
-        return Setting(self.model, self.pool, self.market, self.conventions)
+    def _setting(self, *, large_pool: bool = False) -> Setting:
+        return Setting(self.model, self.model._holdings(self.pool), self.market, self.conventions, large_pool)
+
+    def _simulator(self, horizon: float) -> Simulator:
+        from mcsim.engine.losses import with_true_losses
+
+        holdings, seed = self.model._holdings(self.pool), self.simulation.seed
+        return with_true_losses(self.model._simulator(holdings, horizon, seed), holdings, seed)
 
 
 def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **parts: Any) -> Scenario:

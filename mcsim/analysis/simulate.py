@@ -3,26 +3,25 @@
 from collections.abc import Generator
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.analysis.scenario import Scenario, assemble
 from mcsim.engine.blocks import batch_size, cut, run_blocks, thread_count
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.progress import progress_bar
+from mcsim.engine.rows import Columns, event_rows
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import YEARS
+from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Columns = dict[str, NDArray[Any]]
 
 
 def simulate(
@@ -37,7 +36,7 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> "pd.DataFrame":
-    """The paths that `price` uses for this seed, as a frame of path, time, defaults and loss.
+    """The paths that `price` uses for this seed, as a frame of path, time, defaults, loss and any name.
 
     Each path has a row at time 0 and one for each event, with the totals just after it. `horizon` is
     in years, by default a scenario's longest maturity. The other arguments are those of `price`.
@@ -64,28 +63,16 @@ def event_tables(
 ) -> Generator[Columns]:
     """The paths in order, a batch at a time."""
     workers, simulation = thread_count(threads), scenario.simulation
-    simulator = scenario.model._simulator(scenario.pool, horizon, simulation.seed)
+    simulator, holdings = scenario._simulator(horizon), scenario._setting().holdings
     batches = cut(range(simulation.paths), batch_size(simulator))
     with (
         progress_bar("Simulating", simulation.paths, progress) as report,
-        closing(run_blocks(partial(_event_table, simulator), batches, workers)) as tables,
+        closing(run_blocks(partial(_event_table, simulator, holdings), batches, workers)) as tables,
     ):
         for batch, table in tables:
             yield table
             report(batch.stop)
 
 
-def _event_table(simulator: Simulator, batch: range, workspace: Workspace) -> Columns:
-    paths = simulator.simulate(batch.start, len(batch), workspace)
-    sizes = np.diff(paths.layers)
-    layer = np.repeat(np.arange(len(sizes)), sizes)
-    path = paths.number[np.arange(len(layer)) - paths.layers[layer]]
-    events = np.argsort(path, kind="stable")
-    # Clusters may go on arriving after the last name has gone.
-    events = events[(layer[events] == 0) | (np.diff(paths.defaults[events], prepend=0) > 0)]
-    return {
-        "path": path[events],
-        "time": paths.time[events],
-        "defaults": paths.defaults[events],
-        "loss": paths.loss[events],
-    }
+def _event_table(simulator: Simulator, holdings: Holdings, batch: range, workspace: Workspace) -> Columns:
+    return event_rows(simulator.simulate(batch.start, len(batch), workspace), holdings)

@@ -1,15 +1,18 @@
 """Judging a simulation against the analytic prices and the user's own figures."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any, Literal
 
-from mcsim.analysis.price import price
+from mcsim.analysis.price import exact_figures, price, trade_warnings
 from mcsim.analysis.result import Result
 from mcsim.analysis.scenario import Scenario, assemble
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.model import Model
+from mcsim.engine.progress import progress_bar
+from mcsim.inputs.errors import InputError, NoExactPrice, shown
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
@@ -76,18 +79,13 @@ def validate(
     scenario = assemble(
         subject, sampling, model=model, trades=trades, pool=pool, market=market, conventions=conventions
     )
-    exact = price(scenario, method="analytic", progress=progress)
+    scenario = scenario.replace(model=scenario.model._for_validation())
+    began = time.perf_counter()
+    references, warnings = _references(scenario, progress)
     simulated = price(scenario, threads=threads, progress=progress)
-
-    references: list[tuple[str, str, Against, float]] = []
-    for trade, name in zip(scenario.trades, simulated, strict=True):
-        references += [(name, measure, "analytic", figure.value) for measure, figure in exact[name].items()]
-        references += [
-            (name, measure, "expected", value) for measure, value in (trade.expected or {}).items()
-        ]
     z_limit = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / len(references))  # Bonferroni
 
-    checks, warnings = [], list(dict.fromkeys(simulated.warnings + exact.warnings))
+    checks, warnings = [], list(dict.fromkeys([*simulated.warnings, *warnings]))
     for name, measure, against, reference in references:
         figure = simulated[name].get(measure)
         if figure is None:
@@ -101,10 +99,38 @@ def validate(
         scenario=scenario,
         method=simulated.method,
         warnings=tuple(warnings),
-        seconds=simulated.seconds + exact.seconds,
+        seconds=time.perf_counter() - began,
         _trades=simulated._trades,
         _checks=tuple(checks),
     )
+
+
+def _references(
+    scenario: Scenario, progress: bool
+) -> tuple[list[tuple[str, str, Against, float]], list[str]]:
+    """Trade, measure, source and value of each figure to check against, and any warnings."""
+    references: list[tuple[str, str, Against, float]] = []
+    setting, warnings, reasons = scenario._setting(), [], []
+    with progress_bar("Pricing", len(scenario.trades), progress) as report:
+        for done, trade in enumerate(scenario.trades, start=1):
+            name = str(trade.id)
+            try:
+                exact = exact_figures(trade, setting)
+                notes = list(trade_warnings(trade, exact, "analytic"))
+            except NoExactPrice as gap:
+                exact, notes = {}, [f"there is no analytic price to check it against: {gap.reason}"]
+                reasons.append(gap.reason)
+            warnings += [f"trade {shown(name)}: {note}" for note in notes]
+            references += [(name, measure, "analytic", figure.value) for measure, figure in exact.items()]
+            references += [
+                (name, measure, "expected", value) for measure, value in (trade.expected or {}).items()
+            ]
+            report(done)
+    if reasons and not references:
+        raise InputError(
+            f"there is nothing to check against: {reasons[0]}; give your own figures as expected", ("trades",)
+        )
+    return references, warnings
 
 
 def judge(figure: Estimate, reference: float, z_limit: float) -> Verdict:

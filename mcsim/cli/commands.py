@@ -28,6 +28,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 class Method(StrEnum):
     MONTE_CARLO = "monte-carlo"
     ANALYTIC = "analytic"
+    LARGE_POOL = "large-pool"
 
 
 class VarianceReduction(StrEnum):
@@ -76,7 +77,9 @@ def _root(
 @app.command()
 def price(
     file: File,
-    method: Annotated[Method, typer.Option(help="Simulate, or use the exact law.")] = Method.MONTE_CARLO,
+    method: Annotated[
+        Method, typer.Option(help="Simulate, use the exact law, or approximate jump-CIR by a large pool.")
+    ] = Method.MONTE_CARLO,
     paths: Paths = None,
     seed: Seed = None,
     threads: Threads = None,

@@ -46,14 +46,18 @@ def terms(trade: Contract) -> str:
     if "attach" in fields:
         words.append(f"{100 * fields['attach']:g}-{100 * fields['detach']:g}%")
     elif "k" in fields:
-        words.append(f"default {fields['k']} of {fields['basket_size'] or 'all'}")
+        words.append(
+            f"default {fields['k']} of {fields['basket_size'] or len(fields['basket'] or ()) or 'all'}"
+        )
+    elif (name := fields.get("name")) is not None:
+        words.append(f"cds on {name if isinstance(name, str) else f'name {name}'}")
     else:
         words.append(trade.kind)
     words.append(f"{fields['start']:g}-{trade.maturity:g}y" if "start" in fields else f"{trade.maturity:g}y")
     if fields.get("reset"):
         words.append("reset")
-    if trade.coupon:
-        words.append(f"{1e4 * trade.coupon:g}bp")
+    if fields.get("coupon"):
+        words.append(f"{1e4 * fields['coupon']:g}bp")
     if "leverage" in fields:
         words.append(f"x{fields['leverage']:g}")
     if trade.notional != 1:

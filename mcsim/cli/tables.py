@@ -16,6 +16,7 @@ from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.payoffs.contract import Contract
 
 _COLUMNS = ("par_spread", "upfront", "gap_risk", "trigger_probability", "pv")
+_NO_PATHS = {"analytic": "Analytic", "large-pool": "Large-pool approximation"}
 _MARKS = {UNREACHED: "!", ALL_ALIKE: "=", FEW_PATHS: "?"}
 
 
@@ -30,7 +31,7 @@ def print_result(result: Result) -> None:
     if scenario.title:
         console.print(scenario.title, style="bold")
     how = f"Monte Carlo, {scenario.simulation.paths:,} paths, seed {scenario.simulation.seed}"
-    how = f"{how}; {_plus_minus()} is one standard error" if result.method == "monte-carlo" else "Analytic"
+    how = _NO_PATHS.get(result.method, f"{how}; {_plus_minus()} is one standard error")
     console.print(f"Model {scenario.model.kind}. {how}.")
 
     if isinstance(result, Validation):
@@ -76,12 +77,21 @@ def _print_checks(console: Console, validation: Validation) -> None:
     _print_legend(console, figures)
 
     verdicts = Counter(check.verdict for check in validation._checks)
-    outcome = "FAILED" if verdicts["mismatch"] else "Inconclusive" if verdicts["too few paths"] else "Passed"
+    unchecked = len(trades.keys() - {check.id for check in validation._checks})
+    outcome = (
+        "FAILED"
+        if verdicts["mismatch"]
+        else "Inconclusive"
+        if verdicts["too few paths"] or unchecked
+        else "Passed"
+    )
     summary = f"{outcome}: {verdicts['ok']} of {verdicts.total()} figures agree"
     if verdicts["mismatch"]:
         summary += f"; mismatch in {verdicts['mismatch']}"
     if verdicts["too few paths"]:
         summary += f"; too few paths to tell for {verdicts['too few paths']}"
+    if unchecked:
+        summary += f"; no reference for {unchecked} of the trades"
     console.print(f"\n{summary}. --csv or --json lists them all.")
 
 
@@ -91,7 +101,7 @@ def _is_headline(check: Check, trade: Contract) -> bool:
         return True
     if "upfront" not in trade._MEASURES:
         return True
-    return check.measure == "par_spread" or (check.measure == "upfront" and trade.coupon > 0)
+    return check.measure == "par_spread" or (check.measure == "upfront" and dict(trade)["coupon"] > 0)
 
 
 def _with_errors(measures: Sequence[str], figures: Sequence[Estimate | None]) -> list[str]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mcsim.engine.instructions import trailing_zeros
 from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.lookup import bits_below
 from mcsim.engine.streams import StreamKey, Streams, empty_streams, exponential, load, open_stream, store
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
@@ -95,15 +96,6 @@ def _wait(streams: Streams, drawn: int, mean: float, before: Floats, after: Floa
 
 
 @inlined
-def _bits_below(times: Floats, limit: float) -> uint64:
-    """Bit i says whether times[i] is below the limit. The NaN of a zero draw at a zero rate is not."""
-    bits = uint64(0)
-    for i in range(len(times)):
-        bits |= uint64(times[i] < limit) << uint64(i)
-    return bits
-
-
-@inlined
 def _drop_finished(streams: Streams, limit: float, running: int, new: _Draft, finished: Ints) -> int:
     """Pack the lanes still under the limit to the front, and list the others from the back of `finished`.
 
@@ -112,7 +104,7 @@ def _drop_finished(streams: Streams, limit: float, running: int, new: _Draft, fi
     kept, back = uint64(0), uint64(running)
     for first in range(0, running, 64):
         times = new.time[first : min(first + 64, running)]
-        going = _bits_below(times, limit)
+        going = bits_below(times, limit)
         stopping = going ^ (~uint64(0) >> uint64(64 - len(times)))
         while going:
             lane = uint64(first) + trailing_zeros(going)

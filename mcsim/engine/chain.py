@@ -7,9 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from mcsim.engine.law import Law, require_exact_size
 from mcsim.inputs.arrays import Floats
-from mcsim.inputs.errors import InputError
-from mcsim.inputs.limits import MAX_CHAIN_NAMES
 
 SHORT_STEP = 2.0**-7
 """The most that any rate times the ladder's shortest step may be."""
@@ -53,16 +52,11 @@ class Ladder:
         return plain, timed
 
 
-class Chain(ABC):
-    """State k is k defaults. It rises by up to `largest_move`, at rates constant between `knots`."""
+class Chain(Law, ABC):
+    """State k is k further defaults. It rises by up to `largest_move`, at rates constant between `knots`."""
 
     def __init__(self, names: int, knots: Floats, largest_move: int) -> None:
-        if names > MAX_CHAIN_NAMES:
-            raise InputError(
-                f"exact prices and LSS unwind values allow at most {MAX_CHAIN_NAMES:,} names; "
-                "use fewer, or price swaps and forwards alone by Monte Carlo",
-                ("pool", "names"),
-            )
+        require_exact_size(names)
         self.states = names + 1
         self.knots = knots
         self.largest_move = largest_move

@@ -1,4 +1,4 @@
-"""log and exp for kernels, good to the last few bits.
+"""log, exp and sin for kernels, good to the last few bits.
 
 Numba calls the C library for these, which stops a loop from vectorising.
 """
@@ -12,6 +12,7 @@ from mcsim.engine.jit import inlined
 
 _LOG_2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
 @inlined
@@ -38,3 +39,12 @@ def exp(x: float) -> float:
     even = fma(fma(y + 840.0, y, 75600.0), y, 665280.0)
     odd = r * fma(fma(42.0, y, 10080.0), y, 332640.0)
     return float((even + odd) / (even - odd) * np.int64((np.int64(e) + 1023) << 52).view(np.float64))
+
+
+@inlined
+def sin(x: float) -> float:
+    """For |x| <= π/2, by its series."""
+    y, total = x * x, 0.0
+    for coefficient in _SINE_SERIES:
+        total = fma(total, y, coefficient)
+    return x * total

@@ -26,6 +26,11 @@ def reduction(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, fastmath={"reassoc"}, **_OPTIONS)(function))
 
 
+def called(function: F) -> F:
+    """As `inlined`, for a long or seldom used part, which is left as a call to keep compiling short."""
+    return cast(F, numba.njit(fastmath=False, **_OPTIONS)(function))
+
+
 def inlined(function: F) -> F:
     """Compile into each kernel that calls it."""
     return cast(F, numba.njit(forceinline=True, fastmath=False, **_OPTIONS)(function))

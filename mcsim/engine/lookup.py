@@ -2,10 +2,11 @@
 
 from numpy import uint64
 
+from mcsim.engine.instructions import trailing_zeros
 from mcsim.engine.jit import inlined
 from mcsim.engine.piecewise import Piecewise
 from mcsim.engine.remaining import RemainingLegs
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 
 
 @inlined
@@ -17,6 +18,28 @@ def last_at_or_below(ascending: Floats, value: float) -> uint64:
         index += half * uint64(ascending[index + half] <= value)
         size -= half
     return index
+
+
+@inlined
+def bits_below(values: Floats, limit: float) -> uint64:
+    """Bit i says whether values[i] is below the limit. The NaN of a zero draw at a zero rate is not."""
+    bits = uint64(0)
+    for i in range(len(values)):
+        bits |= uint64(values[i] < limit) << uint64(i)
+    return bits
+
+
+@inlined
+def places_below(values: Floats, limit: float, places: Ints) -> int:
+    """List where `values` are below the limit, and return how many are. An `if` would mispredict at each."""
+    count = 0
+    for first in range(0, len(values), 64):
+        bits = bits_below(values[first : first + 64], limit)
+        while bits:
+            places[uint64(count)] = uint64(first) + trailing_zeros(bits)
+            count += 1
+            bits &= bits - uint64(1)
+    return count
 
 
 @inlined

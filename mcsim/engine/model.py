@@ -1,25 +1,94 @@
 """What the engine asks of a model."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, Self
 
-from mcsim.engine.chain import Chain
+from mcsim.engine.law import Law
 from mcsim.engine.paths import Simulator
+from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.spec import Spec
+from mcsim.market.holdings import Holdings, all_equal, holdings_of
 from mcsim.market.pool import Pool
 
 
 class Model(Spec):
     """A model's parameters. Its methods are for the engine, not for users, hence the underscores."""
 
+    _READS_HAZARD_RATE: ClassVar[bool] = False
+
     kind: str
 
-    def _check(self, pool: Pool) -> None:
+    def _holdings(self, pool: Pool) -> Holdings:
+        """The pool as this model sees it. Whatever the model could not honour raises InputError."""
+        with located("pool"):
+            self._check_pool(pool)
+        holdings = holdings_of(pool)
+        with located("model"):
+            self._check(holdings)
+        if isinstance(pool.defaults, int) and pool.defaults and not self._all_alike(pool):
+            problem = "the names differ, so it matters which have defaulted; list them, as in [0, 17]"
+            raise InputError(problem, ("pool", "defaults"))
+        return holdings
+
+    def _check_pool(self, pool: Pool) -> None:
+        if self._READS_HAZARD_RATE and pool.hazard_rate is None:
+            raise InputError(f"the {self.kind} model needs this key; add it", ("hazard_rate",))
+        if not self._READS_HAZARD_RATE and pool.hazard_rate is not None:
+            problem = f"the {self.kind} model has default rates of its own; remove this key"
+            raise InputError(f'{problem}, or use "gaussian-copula"', ("hazard_rate",))
+        if not self._has_names() and (key := next(_unequal(pool), None)):
+            raise InputError(
+                f"the {self.kind} model does not say which names default, so they cannot differ; "
+                'make these equal, or use "time-changed", "contagion-matrix" or "gaussian-copula"',
+                (key,),
+            )
+
+    def _all_alike(self, pool: Pool) -> bool:
+        """Whether the names can trade places without changing the law of anything."""
+        return not any(_unequal(pool)) and self._treats_alike()
+
+    def _has_names(self) -> bool:
+        """Whether paths say which name each default is."""
+        return False
+
+    def _treats_alike(self) -> bool:
+        """Whether the model's own parameters are the same for every name."""
+        return True
+
+    def _check(self, holdings: Holdings) -> None:
         """Raise InputError if the parameters do not suit this pool."""
 
+    def _for_validation(self) -> Self:
+        """The same model, by the simulator that is the most direct reading of it."""
+        return self
+
     @abstractmethod
-    def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         """Exact paths up to `horizon`. Import Numba here, not with the module."""
 
     @abstractmethod
-    def _chain(self, pool: Pool) -> Chain:
-        """The exact law of the default count."""
+    def _law(self, holdings: Holdings) -> Law:
+        """The exact law, or NoExactPrice with the reason. Import SciPy or Numba here."""
+
+    def _large_pool_law(self, holdings: Holdings) -> Law:
+        raise NoExactPrice(
+            f'the large-pool approximation is for "jump-cir", not "{self.kind}"', "use another method"
+        )
+
+    def _why_no_counts(self) -> str | None:
+        """Why the model cannot say how many names have defaulted, if it cannot."""
+        return None
+
+    def _why_no_unwind(self) -> str | None:
+        """Why the model cannot value the rest of a trade in the middle of a path, if it cannot."""
+        return (
+            f"the {self.kind} model gives no value for the rest of a trade in mid-path; "
+            'use "contagion", or "gpl" with a deterministic or gamma intensity'
+        )
+
+
+def _unequal(pool: Pool) -> Iterator[str]:
+    for key in "weights", "recovery", "hazard_rate":
+        if isinstance(values := getattr(pool, key), tuple) and not all_equal(values):
+            yield key

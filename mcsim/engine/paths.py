@@ -2,8 +2,11 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.holdings import Holdings
 
 
 class LossPaths(NamedTuple):
@@ -19,11 +22,20 @@ class LossPaths(NamedTuple):
     number: Ints  # each path's number in the run
     layers: Ints  # where each layer starts, then where the last ends
     time: Floats
-    defaults: Ints
+    defaults: Ints  # since today
+    name: Ints  # the survivor that defaults, one at each event after layer 0; empty if the model has none
     loss: Floats
     defaulted: Floats
     most_loss: Floats  # no event of this layer has more
     most_defaulted: Floats
+
+
+def quiet_path(holdings: Holdings, has_names: bool) -> LossPaths:
+    """A batch of one path on which nothing happens."""
+    zero, loss, defaulted = np.zeros(1, np.int64), np.array([holdings.loss]), np.array([holdings.defaulted])
+    return LossPaths(
+        zero, np.arange(2), np.zeros(1), zero, zero[:has_names], loss, defaulted, loss, defaulted
+    )
 
 
 class Simulator(Protocol):

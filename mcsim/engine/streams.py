@@ -15,9 +15,12 @@ from numpy.typing import NDArray
 from mcsim.engine.elementary import log
 from mcsim.engine.jit import inlined
 from mcsim.engine.workspace import Workspace
+from mcsim.inputs.limits import MAX_NAMES
 
 Stream = tuple[uint64, uint64, uint64, uint64]
-StreamKey = NDArray[uint64]
+StreamKey = tuple[uint64, uint64, uint64]
+
+_PARTS = 2 * MAX_NAMES
 
 
 class Purpose(IntEnum):
@@ -25,11 +28,16 @@ class Purpose(IntEnum):
 
     ARRIVALS = 0
     CLUSTER_SIZES = 1
+    RECOVERIES = 2
+    COMMON_FACTOR = 3
+    NAMES = 4
+    INTENSITY = 5
+    USER = 6
 
 
 def stream_key(seed: int, purpose: Purpose) -> StreamKey:
-    words = np.random.SeedSequence(seed, spawn_key=(int(purpose),)).generate_state(3, uint64)
-    return np.asarray(words, uint64)
+    a, b, c = np.random.SeedSequence(seed, spawn_key=(int(purpose),)).generate_state(3, uint64)
+    return a, b, c
 
 
 @inlined
@@ -43,6 +51,12 @@ def _mix(word: uint64) -> uint64:
 def open_stream(key: StreamKey, path: int) -> Stream:
     step = uint64(path) * uint64(0x9E3779B97F4A7C15)
     return _mix(key[0] + step), _mix(key[1] + step), _mix(key[2] + step), uint64(1)
+
+
+@inlined
+def open_substream(key: StreamKey, path: int, part: int) -> Stream:
+    """A stream of its own for one name or amplitude of a path. There are two parts for each name."""
+    return open_stream(key, path * _PARTS + part)
 
 
 @inlined

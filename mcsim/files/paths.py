@@ -31,7 +31,8 @@ def write_paths(out: Path, scenario: Scenario, horizon: float, threads: int | No
         "horizon": horizon,
         "inputs": scenario._document(),
     }
-    schema = _SCHEMA.with_metadata({"mcsim": json.dumps(about)})
+    schema = _SCHEMA.append(pa.field("name", pa.int64())) if scenario.model._has_names() else _SCHEMA
+    schema = schema.with_metadata({"mcsim": json.dumps(about)})
 
     rows = 0
     with (

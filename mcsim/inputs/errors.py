@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -18,6 +18,14 @@ class InputError(ValueError):
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self._key)
         key = key.removeprefix(".").replace(".[", "[")
         return ": ".join(part for part in (self._file, key, self._problem) if part)
+
+
+class NoExactPrice(Exception):
+    """The input is sound, but the model's law cannot price it. It reaches users as an InputError."""
+
+    def __init__(self, reason: str, remedy: str = "price it by Monte Carlo") -> None:
+        super().__init__(reason, remedy)
+        self.reason, self.remedy = reason, remedy
 
 
 @contextmanager
@@ -42,5 +50,7 @@ def shown(value: object) -> str:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else all of them."""
     known = list(known)
-    nearest = difflib.get_close_matches(str(word)[:60].lower(), known, n=1, cutoff=0.72)
-    return f'did you mean "{nearest[0]}"?' if nearest else f"use one of: {', '.join(known)}"
+    spellings = {each.lower(): each for each in known}
+    if nearest := difflib.get_close_matches(str(word)[:60].lower(), spellings, n=1, cutoff=0.72):
+        return f'did you mean "{spellings[nearest[0]]}"?'
+    return f"use one of: {', '.join(known[:30])}{', ...' * (len(known) > 30)}"

@@ -7,12 +7,14 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence, Set
 from decimal import Decimal
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator
 
-from mcsim.inputs.errors import InputError, shown
+from mcsim.inputs.errors import InputError, located, shown
 from mcsim.inputs.limits import MAX_INTENSITY, MAX_YEARS, MIN_YEARS
+
+T = TypeVar("T")
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?\s*(%|bp|bps)?")
 _DECIMAL_PLACES = {None: 0, "%": 2, "bp": 4, "bps": 4}
@@ -120,6 +122,36 @@ def sized(shortest: int, longest: int) -> Any:
     return BeforeValidator(lambda value: read_list(value, shortest, longest))
 
 
+def is_list(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
+def read_each(value: object, read: Callable[[object], T], shortest: int, longest: int) -> tuple[T, ...]:
+    items = []
+    for place, item in enumerate(read_list(value, shortest, longest)):
+        with located(place):
+            items.append(read(item))
+    return tuple(items)
+
+
+def one_or_list(item: Any, longest: int) -> Any:
+    """A single value, or a list of them, each read by the validator `item`."""
+    return BeforeValidator(
+        lambda value: read_each(value, item.func, 1, longest) if is_list(value) else item.func(value)
+    )
+
+
+def require_count(values: object, count: int, each: str, *key: str | int) -> None:
+    """Refuse a list that does not have `count` items. Anything but a list stands for all of them."""
+    if isinstance(values, tuple) and len(values) != count:
+        raise InputError(f"has {len(values):,} items, not {count:,}; give one for each {each}", key)
+
+
+def require_total_of_one(probabilities: Sequence[float], key: str) -> None:
+    if abs((total := math.fsum(probabilities)) - 1) > 1e-12:
+        raise InputError(f"these add up to {total:.15g}; make them add up to 1", (key,))
+
+
 def require_increasing(values: Sequence[float], key: str, step: float = 0) -> None:
     """Refuse a list that is unsorted, or whose neighbours are closer than `step`."""
     for place, (before, after) in enumerate(pairwise(values), start=1):
@@ -150,10 +182,13 @@ def _flag(value: object) -> bool:
 
 
 Flag = Annotated[bool, BeforeValidator(_flag)]
-Label = Annotated[str, BeforeValidator(_text(200, blank=False))]
+LABEL: Any = BeforeValidator(_text(200, blank=False))
+Label = Annotated[str, LABEL]
 Title = Annotated[str, BeforeValidator(_text(1000, blank=True))]
 Number = Annotated[float, BeforeValidator(read_number)]
 Level = Annotated[float, fraction(0, 1)]
 YEARS = number(MIN_YEARS, MAX_YEARS, unit="(years)")
 Years = Annotated[float, YEARS]
-Intensity = Annotated[float, number(0, MAX_INTENSITY, unit="a year", units=True)]
+INTENSITY = number(0, MAX_INTENSITY, unit="a year", units=True)
+Intensity = Annotated[float, INTENSITY]
+IntensityJump = Annotated[float, number(-MAX_INTENSITY, MAX_INTENSITY, unit="a year", units=True)]

@@ -6,14 +6,18 @@ MAX_TRADES = 10_000
 MAX_YEARS = 50
 MAX_KNOTS = 600
 MAX_AMPLITUDES = 500
+MAX_OUTCOMES = 100
 MAX_PATHS = 10**12
 MAX_THREADS = 1024
 
 MAX_NAMES = 10_000
 """Every event takes at least one name, so this also limits the events of a path."""
 
-MAX_CHAIN_NAMES = 1_500
+MAX_EXACT_NAMES = 1_500
 """Exact prices and remaining values multiply dense matrices with a row for each default count."""
+
+MAX_JUMP_RATE = 1_000
+"""A year, of a hidden factor. Each jump is simulated, and no pool runs out to put an end to them."""
 
 MAX_INTENSITY = 1e6
 """A year. The largest published value is 78."""

@@ -72,17 +72,39 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
 S = TypeVar("S", bound=Spec)
 
 
-def of_kind(value: object, base: type[S], *choices: type[S]) -> S:
-    """`value` if it is already a `base`, or else the one of `choices` that its `kind` key names."""
-    if isinstance(value, base):
-        return value
+def of_kind(value: object, base: type[S], *choices: type[S], custom: type[S] | None = None) -> S:
+    """`value` if it is already a `base`, or else the one of `choices` that its `kind` key names.
+
+    The subclasses of `custom` that a program has defined so far are choices too.
+    """
     kinds = {choice.model_fields["kind"].default: choice for choice in choices}
+    if isinstance(value, base):
+        if custom and isinstance(value, custom) and (kind := dict(value)["kind"]) in kinds:
+            raise InputError(f"{shown(kind)} is one of mcsim's own kinds; give yours another", ("kind",))
+        return value
     if not isinstance(value, Mapping):
         classes = ", ".join(choice.__name__ for choice in choices)
         raise InputError(f"expected a table with a kind (from Python: {classes}), not {shown(value)}")
     if "kind" not in value:
         raise InputError(f"this key is required; use one of: {', '.join(kinds)}", ("kind",))
     kind = value["kind"]
-    if not isinstance(kind, str) or kind not in kinds:
-        raise InputError(f"unknown kind {shown(kind)}; {suggestion(kind, kinds)}", ("kind",))
-    return kinds[kind](**value)
+    if isinstance(kind, str) and kind in kinds:
+        return kinds[kind](**value)
+    # A class that is defined again, as in a notebook, replaces its earlier self.
+    own = {(each.__module__, each.__qualname__): each for each in _subclasses(custom)}
+    matches = [each for each in own.values() if each.model_fields["kind"].default == kind]
+    if len(matches) > 1:
+        names = " and ".join(each.__name__ for each in matches)
+        raise InputError(f"{names} have the same kind, {shown(kind)}; give each its own", ("kind",))
+    if not matches:
+        remedy = suggestion(kind, kinds)
+        if custom and not remedy.endswith("?"):
+            remedy += "; or define your own class of this kind in Python, and load the file there"
+        raise InputError(f"unknown kind {shown(kind)}; {remedy}", ("kind",))
+    return matches[0](**value)
+
+
+def _subclasses(parent: type[S] | None) -> list[type[S]]:
+    return [
+        each for child in (parent.__subclasses__() if parent else ()) for each in (child, *_subclasses(child))
+    ]

@@ -2,6 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.fields import fraction
 from mcsim.inputs.spec import Spec
 
@@ -11,3 +15,6 @@ class Market(Spec):
 
     rate: Annotated[float, fraction(-0.2, 0.5, below=True)]
     """Flat and continuously compounded. It may be zero or negative."""
+
+    def _discount(self, times: ArrayLike) -> Floats:
+        return np.exp(-self.rate * np.asarray(times, float))

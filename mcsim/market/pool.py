@@ -1,33 +1,147 @@
 """The reference portfolio."""
 
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Self
 
-import numpy as np
+from pydantic import BeforeValidator, model_validator
 
-from mcsim.inputs.arrays import Floats
-from mcsim.inputs.fields import fraction, whole
+from mcsim.inputs.errors import InputError, located, shown, suggestion
+from mcsim.inputs.fields import (
+    INTENSITY,
+    LABEL,
+    Level,
+    fraction,
+    is_list,
+    number,
+    one_or_list,
+    percent,
+    read_each,
+    read_whole,
+    require_count,
+    sized,
+)
 from mcsim.inputs.limits import MAX_NAMES
-from mcsim.inputs.spec import Spec
+from mcsim.inputs.spec import Spec, of_kind
+from mcsim.market.recovery import BetaRecovery, DiscreteRecovery, RandomRecovery
 
 TIE = 1e-14
 """A pool loss this close to a strike or trigger is on it, whichever way the arithmetic rounded."""
 
 
+def _read_name(value: object) -> str | int:
+    return LABEL.func(value) if isinstance(value, str) else read_whole(value, 0, MAX_NAMES - 1)
+
+
+Name = Annotated[str | int, BeforeValidator(_read_name)]
+"""One of the pool's names: its label, or its place counting from 0."""
+
+
+def _read_names(value: object) -> object:
+    return read_each(value, LABEL.func, 1, MAX_NAMES) if is_list(value) else read_whole(value, 1, MAX_NAMES)
+
+
+def _read_recovery(value: object) -> object:
+    if isinstance(value, Mapping | RandomRecovery):
+        return of_kind(value, RandomRecovery, BetaRecovery, DiscreteRecovery)
+    return one_or_list(fraction(0, 1, below=True), MAX_NAMES).func(value)
+
+
+def _read_defaults(value: object) -> object:
+    if is_list(value):
+        return read_each(value, _read_name, 0, MAX_NAMES)
+    return value if value is None else read_whole(value, 0, MAX_NAMES)
+
+
 class Pool(Spec):
-    """Names of equal notional and equal recovery, none yet in default."""
+    """The names as they were at the start, and what has become of them since."""
 
-    names: Annotated[int, whole(1, MAX_NAMES)]
-    """How many names there are."""
+    names: Annotated[int | tuple[str, ...], BeforeValidator(_read_names)]
+    """How many there are, or a label for each. Those already in default count."""
 
-    recovery: Annotated[float, fraction(0, 1, below=True)]
-    """The fraction of a name's notional recovered at its default."""
+    recovery: Annotated[
+        float | tuple[float, ...] | BetaRecovery | DiscreteRecovery, BeforeValidator(_read_recovery)
+    ]
+    """The fraction of a name's notional recovered at its default: one, one for each name, or a law."""
 
+    weights: (
+        Annotated[tuple[Annotated[float, number(1e-9, 1e18, units=True)], ...], sized(1, MAX_NAMES)] | None
+    ) = None
+    """Each name's notional, in any unit: its share is this over their sum. By default all are equal."""
 
-def defaulted_by_count(pool: Pool) -> Floats:
-    """The defaulted fraction C of the pool after 0, 1, ..., `names` defaults."""
-    return np.arange(pool.names + 1, dtype=np.float64) * (1 / pool.names)
+    hazard_rate: Annotated[float | tuple[float, ...], one_or_list(INTENSITY, MAX_NAMES)] | None = None
+    """A year: one, or one for each name. For the Gaussian copula; other models have their own."""
 
+    defaults: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_read_defaults)] = None
+    """The names already in default, or how many if all names are alike."""
 
-def loss_by_count(pool: Pool) -> Floats:
-    """The pool loss L after 0, 1, ..., `names` defaults."""
-    return np.multiply(1 - pool.recovery, defaulted_by_count(pool))
+    loss: Level | None = None
+    """What they lost, of the original notional. By default that follows from `recovery`."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for place, label in enumerate(self.names if isinstance(self.names, tuple) else ()):
+            if self._labels[label] != place:
+                raise InputError(
+                    f"{shown(label)} comes twice; give each name its own label", ("names", place)
+                )
+        for key in "recovery", "weights", "hazard_rate":
+            require_count(getattr(self, key), self._size, "name", key)
+        if len(self._gone) >= self._size:
+            raise InputError(f"no name of {self._size} is left; leave at least one alive", ("defaults",))
+        self._check_loss()
+        return self
+
+    def _check_loss(self) -> None:
+        if self.loss is None:
+            if self._gone and isinstance(self.recovery, RandomRecovery):
+                problem = "a random recovery does not say what the past defaults lost; add this key"
+                raise InputError(problem, ("loss",))
+            return
+        weights = self.weights or (1.0,) * self._size
+        defaulted = sum(weights[place] for place in self._gone) / sum(weights)
+        if self.loss > defaulted + 1e-12:
+            raise InputError(
+                f"{percent(self.loss)} is more than the {percent(defaulted)} of the pool that has "
+                "defaulted; lower it, or add to defaults",
+                ("loss",),
+            )
+
+    @property
+    def _size(self) -> int:
+        return self.names if isinstance(self.names, int) else len(self.names)
+
+    @cached_property
+    def _labels(self) -> dict[str, int]:
+        return {} if isinstance(self.names, int) else {label: i for i, label in enumerate(self.names)}
+
+    @property
+    def _gone(self) -> Sequence[int]:
+        """The places of the names in default. If only their number is given, any will do."""
+        if isinstance(self.defaults, tuple):
+            with located("defaults"):
+                return self._places(self.defaults)
+        return range(self._size - (self.defaults or 0), self._size)
+
+    def _places(self, names: Sequence[str | int]) -> list[int]:
+        places: dict[int, None] = {}
+        for item, name in enumerate(names):
+            with located(item):
+                if (place := self._place(name)) in places:
+                    raise InputError(f"{shown(name)} comes twice; list each name once")
+            places[place] = None
+        return list(places)
+
+    def _place(self, name: str | int) -> int:
+        if isinstance(name, int):
+            if name < self._size:
+                return name
+            raise InputError(f"there is no name {name}; places count from 0 to {self._size - 1}")
+        if name in self._labels:
+            return self._labels[name]
+        if self._labels:
+            raise InputError(f"there is no name {shown(name)}; {suggestion(name, self._labels)}")
+        raise InputError(
+            f"there is no name {shown(name)}, as the pool has no labels; "
+            "list them in pool.names, or give a place counting from 0, without quotes"
+        )

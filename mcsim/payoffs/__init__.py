@@ -1,4 +1,4 @@
-"""The contracts, one file each. `paths` values them by simulation and `exact` on a chain."""
+"""The contracts, one file each. `paths` values them by simulation and `exact` on a law."""
 
 from mcsim.payoffs.cds import CDS
 from mcsim.payoffs.forward_tranche import ForwardTranche

@@ -2,15 +2,26 @@
 
 from typing import Literal
 
+from mcsim.inputs.errors import InputError, located
+from mcsim.market.pool import Name
+from mcsim.payoffs.basket import BasketSwap, members_of
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.swap import BasketSwap
 from mcsim.payoffs.terms import BasketTerms
 
 
 class CDS(BasketSwap):
-    """Pays the loss on one of the pool's names, which are all alike. Coupons run until it defaults."""
+    """Pays the loss on one of the pool's names. Coupons run until it defaults."""
 
     kind: Literal["cds"] = "cds"
 
+    name: Name | None = None
+    """Its label, or its place counting from 0. Needed unless all names are alike."""
+
     def _terms(self, setting: Setting) -> BasketTerms:
-        return BasketTerms(self._schedule(setting), k=1, size=1)
+        with located("name"):
+            if self.name is None and not setting.all_alike:
+                raise InputError(
+                    "the names differ, so say which one: its label, or its place counting from 0"
+                )
+            places = [] if self.name is None else [setting.holdings.pool._place(self.name)]
+            return BasketTerms(self._schedule(setting), k=1, size=1, members=members_of(places, setting))

@@ -10,12 +10,9 @@ from mcsim.engine.estimates import Measure
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
-from mcsim.inputs.fields import Flag, Label, Years, fraction, number
+from mcsim.inputs.fields import Label, Years, fraction, number
 from mcsim.inputs.frozen import FrozenMapping
-from mcsim.inputs.spec import Spec, given
-from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
-from mcsim.market.pool import Pool
-from mcsim.market.schedule import Schedule
+from mcsim.inputs.spec import Spec
 from mcsim.payoffs.setting import Setting
 
 _EXPECTED = {
@@ -43,20 +40,11 @@ class Contract(Spec):
     maturity: Years
     """Years from today."""
 
-    coupon: Annotated[float, fraction(0, 1, below=True, usual=("bp", "%"))] = 0.0
-    """The running spread that the buyer pays, a year."""
-
     notional: Annotated[float, number(1e-9, 1e18, unit="(to sell, set side)")] = 1.0
     """In money. Only `pv` scales with it."""
 
     side: Literal["buyer", "seller"] = "buyer"
     """Of protection. Only `pv` changes sign with it."""
-
-    accrual_on_default: Flag | None = None
-    amortise_recoveries: Flag | None = None
-    protection_paid: ProtectionPaid | None = None
-    frequency: Frequency | None = None
-    """These four override the scenario's Conventions."""
 
     expected: Annotated[Mapping[str, float], AfterValidator(FrozenMapping), PlainSerializer(dict)] | None = (
         None
@@ -82,27 +70,8 @@ class Contract(Spec):
     def _signed_notional(self) -> float:
         return self.notional if self.side == "buyer" else -self.notional
 
-    @property
-    def _start(self) -> float:
-        return 0.0
-
-    def _conventions(self, setting: Setting) -> Conventions:
-        own = {key: getattr(self, key) for key in Conventions.model_fields}
-        return setting.conventions.replace(**given(own))
-
-    def _schedule(self, setting: Setting) -> Schedule:
-        conventions = self._conventions(setting)
-        return Schedule(
-            start=self._start,
-            maturity=self.maturity,
-            periods_a_year=PERIODS_A_YEAR[conventions.frequency],
-            accrual_on_default=conventions.accrual_on_default,
-            protection_at_default=conventions.protection_paid == "at-default",
-            rate=setting.market.rate,
-        )
-
-    def _check(self, pool: Pool) -> None:
-        """Raise InputError if the terms do not suit this pool."""
+    def _check(self, setting: Setting) -> None:
+        """Raise InputError if the terms do not suit this pool and model."""
 
     @abstractmethod
     def _payoff(self, setting: Setting) -> Payoff:
@@ -110,7 +79,7 @@ class Contract(Spec):
 
     @abstractmethod
     def _exact_legs(self, setting: Setting) -> Floats:
-        """The expected value of each of that payoff's legs, from the model's law."""
+        """The expected value of each of that payoff's legs, from the model's law, or NoExactPrice."""
 
     @abstractmethod
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import PoolSwap
-from mcsim.payoffs.terms import Strikes, TrancheTerms
+from mcsim.payoffs.terms import INDEX, TrancheTerms
 
 
 class Index(PoolSwap):
@@ -13,5 +13,4 @@ class Index(PoolSwap):
     kind: Literal["index"] = "index"
 
     def _terms(self, setting: Setting) -> TrancheTerms:
-        # Losses from below and recoveries from above leave the whole pool exactly 1 - C.
-        return TrancheTerms(self._schedule(setting), Strikes(0.0, 1.0, amortising=True))
+        return TrancheTerms(self._schedule(setting), INDEX)

@@ -1,13 +1,15 @@
 """The k-th-to-default swap."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import whole
+from pydantic import model_validator
+
+from mcsim.inputs.errors import InputError, located
+from mcsim.inputs.fields import sized, whole
 from mcsim.inputs.limits import MAX_NAMES
-from mcsim.market.pool import Pool
+from mcsim.market.pool import Name
+from mcsim.payoffs.basket import BasketSwap, members_of
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.swap import BasketSwap
 from mcsim.payoffs.terms import BasketTerms
 
 
@@ -17,17 +19,37 @@ class KthToDefault(BasketSwap):
     kind: Literal["kth-to-default"] = "kth-to-default"
 
     k: Annotated[int, whole(1, MAX_NAMES)]
-    """Which default pays, counting from 1."""
+    """Which default pays, counting from 1 and from today."""
 
     basket_size: Annotated[int, whole(1, MAX_NAMES)] | None = None
-    """How many of the pool's names are in the basket. By default all."""
+    """How many of the pool's survivors are in the basket, if all are alike. By default the whole pool."""
 
-    def _check(self, pool: Pool) -> None:
-        size = self.basket_size or pool.names
-        if size > pool.names:
-            raise InputError(f"{size} is more than the pool has; use at most {pool.names}", ("basket_size",))
-        if self.k > size:
-            raise InputError(f"a basket of {size} has no default {self.k}; use at most {size}", ("k",))
+    basket: Annotated[tuple[Name, ...], sized(1, MAX_NAMES)] | None = None
+    """Or else which are: their labels, or their places counting from 0."""
+
+    @model_validator(mode="after")
+    def _check_one_basket(self) -> Self:
+        if self.basket and self.basket_size:
+            raise InputError("basket already gives the size; remove one of the two keys", ("basket_size",))
+        return self
 
     def _terms(self, setting: Setting) -> BasketTerms:
-        return BasketTerms(self._schedule(setting), self.k, self.basket_size or setting.pool.names)
+        holdings = setting.holdings
+        if holdings.past_defaults and not (self.basket or self.basket_size):
+            raise InputError(
+                f"k counts from today, and some names have already defaulted; for all the rest add "
+                f"basket_size = {holdings.names}, and leave past defaults out of k"
+            )
+        size = len(self.basket) if self.basket else self.basket_size or holdings.names
+        with located("basket" if self.basket else "basket_size"):
+            places = holdings.pool._places(self.basket) if self.basket else holdings.places.tolist()
+            members = members_of(places, setting)
+            if size > holdings.names:
+                raise InputError(f"{size} is more than the pool has alive; use at most {holdings.names}")
+            if members and size < len(members):
+                raise InputError(
+                    "the names differ, so list those in the basket instead, as in basket = [0, 4, 7]"
+                )
+        if self.k > size:
+            raise InputError(f"a basket of {size} has no default {self.k}; use at most {size}", ("k",))
+        return BasketTerms(self._schedule(setting), self.k, size, members)

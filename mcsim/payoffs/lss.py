@@ -89,6 +89,19 @@ class LeveragedSuperSenior(Tranched):
         # The collateral is gone by the time the whole pool is, so a level of 1 adds nothing.
         return StepSchedule(breaks=(), levels=(self.loss_trigger or 1.0,))
 
+    def _check(self, setting: Setting) -> None:
+        if reason := setting.model._why_no_unwind():
+            raise InputError(reason)
+        if setting.holdings.random_recovery:
+            raise InputError(
+                "the unwind value is exact only for a fixed recovery; give pool.recovery as a number"
+            )
+        if setting.holdings.loss >= self._terms(setting).barrier.levels[0]:
+            raise InputError(
+                "the pool's past loss has already reached the trigger or used up the collateral, "
+                "so the trade has ended; remove it, or raise the trigger or attach"
+            )
+
     def _terms(self, setting: Setting) -> LssTerms:
         schedule, collateral = self._schedule(setting), 1 / self.leverage
         collateral_gone = self.attach + collateral * (self.detach - self.attach)
@@ -102,10 +115,10 @@ class LeveragedSuperSenior(Tranched):
         from mcsim.payoffs.paths.lss import LssPayoff
 
         terms = self._terms(setting)
-        return LssPayoff(terms, unwind_values(terms, setting.chain, setting.pool))
+        return LssPayoff(terms, unwind_values(terms, setting), setting.holdings)
 
     def _exact_legs(self, setting: Setting) -> Floats:
-        return lss_legs(self._terms(setting), setting.chain, setting.pool)
+        return lss_legs(self._terms(setting), setting)
 
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
         no_annuity = self._schedule(setting).no_annuity

@@ -6,13 +6,13 @@ from typing import ClassVar
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.contract import Contract
-from mcsim.payoffs.exact.swaps import basket_legs, tranche_legs
+from mcsim.payoffs.exact.tranches import tranche_legs
+from mcsim.payoffs.running import Running
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms, TrancheTerms
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
 
 
-class Swap(Contract):
+class Swap(Running):
     _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity")
 
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
@@ -36,22 +36,7 @@ class PoolSwap(Swap):
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.tranche import TranchePayoff
 
-        return TranchePayoff(self._terms(setting))
+        return TranchePayoff([self._terms(setting)], setting.holdings)
 
     def _exact_legs(self, setting: Setting) -> Floats:
-        return tranche_legs(self._terms(setting), setting.chain, setting.pool)
-
-
-class BasketSwap(Swap):
-    """A swap on one default among some of the pool's names."""
-
-    @abstractmethod
-    def _terms(self, setting: Setting) -> BasketTerms: ...
-
-    def _payoff(self, setting: Setting) -> Payoff:
-        from mcsim.payoffs.paths.basket import BasketPayoff
-
-        return BasketPayoff(self._terms(setting), setting.pool)
-
-    def _exact_legs(self, setting: Setting) -> Floats:
-        return basket_legs(self._terms(setting), setting.chain, setting.pool)
+        return tranche_legs(self._terms(setting), setting)

@@ -6,16 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.inputs.arrays import Floats
+from mcsim.market.holdings import Holdings
+from mcsim.market.pool import TIE
 from mcsim.market.schedule import Schedule
 
 PROTECTION, ANNUITY = range(2)
-"""The legs of every contract, in order."""
+"""The legs of every swap, in order."""
 
 
 class Strikes(NamedTuple):
     attach: float
     detach: float
     amortising: bool
+    whole: bool = False  # the index, which pays L and loses the notional C even beyond 1
+
+    def share(self, depth: Floats) -> Floats:
+        """How much of the tranche is covered by going `depth` into it."""
+        width = self.detach - self.attach
+        if self.whole:
+            return depth
+        return np.where(depth <= TIE, 0.0, np.where(depth >= width - TIE, 1.0, depth / width))
+
+    def state(self, loss: Floats, defaulted: Floats, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The loss X and the outstanding notional, with both strikes moved up by `shift`."""
+        paid = self.share(loss - (self.attach + shift))
+        if not self.amortising:
+            return paid, 1 - paid
+        top = np.minimum(self.detach + shift, 1 - (defaulted - loss))
+        return paid, self.share(top - np.maximum(self.attach + shift, loss))
+
+
+INDEX = Strikes(0.0, 1.0, amortising=True, whole=True)
 
 
 @dataclass(frozen=True)
@@ -24,12 +45,18 @@ class TrancheTerms:
     strikes: Strikes
     reset: bool = False
 
+    def quiet_notional(self, holdings: Holdings) -> float:
+        """What is outstanding if nothing more defaults."""
+        today = np.array(holdings.loss), np.array(holdings.defaulted)
+        return float(self.strikes.state(*today, holdings.loss * self.reset)[1])
+
 
 @dataclass(frozen=True)
 class BasketTerms:
     schedule: Schedule
     k: int
     size: int
+    members: tuple[int, ...] | None  # among the survivors; None if they are all alike
 
     def hit_chances(self, names: int) -> Floats:
         """The chance that the basket has had k defaults when the pool has had 0, 1, ..., `names`.

@@ -7,13 +7,13 @@ from pydantic import model_validator
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Level, percent
 from mcsim.inputs.limits import MIN_WIDTH
-from mcsim.payoffs.contract import Contract
+from mcsim.payoffs.running import Running
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import PoolSwap
 from mcsim.payoffs.terms import Strikes, TrancheTerms
 
 
-class Tranched(Contract):
+class Tranched(Running):
     """A contract on the pool's loss between two strikes."""
 
     attach: Level

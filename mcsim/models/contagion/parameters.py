@@ -10,12 +10,10 @@ from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import Intensity, number, require_increasing, sized, whole
-from mcsim.inputs.limits import MAX_INTENSITY, MAX_NAMES
-from mcsim.market.pool import Pool
+from mcsim.inputs.fields import Intensity, IntensityJump, require_increasing, sized, whole
+from mcsim.inputs.limits import MAX_NAMES
+from mcsim.market.holdings import Holdings
 from mcsim.models.contagion.law import ContagionChain
-
-Jump = Annotated[float, number(-MAX_INTENSITY, MAX_INTENSITY, unit="a year", units=True)]
 
 
 class Contagion(Model):
@@ -26,7 +24,7 @@ class Contagion(Model):
     base_intensity: Intensity
     """a: each name's default intensity a year, before any default."""
 
-    jumps: Annotated[tuple[Jump, ...], sized(1, MAX_NAMES)]
+    jumps: Annotated[tuple[IntensityJump, ...], sized(1, MAX_NAMES)]
     """b_k, one for each band of k. Negative is allowed while no intensity falls below zero."""
 
     breaks: Annotated[tuple[Annotated[int, whole(2, MAX_NAMES)], ...], sized(0, MAX_NAMES)] = ()
@@ -43,18 +41,19 @@ class Contagion(Model):
             )
         return self
 
-    def _check(self, pool: Pool) -> None:
-        if self.breaks and self.breaks[-1] >= pool.names:
+    def _check(self, holdings: Holdings) -> None:
+        names = holdings.pool._size
+        if self.breaks and self.breaks[-1] >= names:
             raise InputError(
                 f"a band from default {self.breaks[-1]} has no survivor to act on in a pool of "
-                f"{pool.names} names; remove that break and its jump, or raise pool.names",
+                f"{names} names; remove that break and its jump, or raise pool.names",
                 ("breaks", len(self.breaks) - 1),
             )
-        self._default_rates(pool)
+        self._default_rates(names)
 
-    def _default_rates(self, pool: Pool) -> Floats:
+    def _default_rates(self, names: int) -> Floats:
         """q_k, the rate of the next default after k = 0, 1, ..., names defaults."""
-        bands = np.searchsorted(self.breaks, np.arange(1, pool.names), side="right")
+        bands = np.searchsorted(self.breaks, np.arange(1, names), side="right")
         changes = np.append(self.base_intensity, np.array(self.jumps)[bands])
         intensities = np.cumsum(changes)
         # Jumps that cancel on paper, as 0.3 - 3 * 0.1 does, must cancel here.
@@ -66,12 +65,18 @@ class Contagion(Model):
                 "raise this jump so that it stays at or above zero",
                 ("jumps", int(bands[defaults - 1])),
             )
-        return np.append(np.arange(pool.names, 0, -1) * intensities, 0.0)
+        return np.append(np.arange(names, 0, -1) * intensities, 0.0)
 
-    def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
+    def _rates_to_come(self, holdings: Holdings) -> Floats:
+        return self._default_rates(holdings.pool._size)[holdings.past_defaults :]
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.contagion.simulation import ContagionSimulator
 
-        return ContagionSimulator(self._default_rates(pool), pool, horizon, seed)
+        return ContagionSimulator(self._rates_to_come(holdings), holdings, horizon, seed)
 
-    def _chain(self, pool: Pool) -> Chain:
-        return ContagionChain(self._default_rates(pool))
+    def _law(self, holdings: Holdings) -> Chain:
+        return ContagionChain(self._rates_to_come(holdings))
+
+    def _why_no_unwind(self) -> None:
+        return None

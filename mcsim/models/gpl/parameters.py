@@ -2,88 +2,92 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from mcsim.engine.chain import Chain
+from mcsim.engine.law import Law, Mixture
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
-from mcsim.inputs.arrays import Floats
-from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import Years, number, require_increasing, sized, whole
-from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_INTENSITY, MAX_KNOTS, MAX_NAMES, MIN_YEARS
-from mcsim.inputs.spec import Spec, of_kind
+from mcsim.inputs.errors import InputError, located
+from mcsim.inputs.fields import sized, whole
+from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_NAMES
+from mcsim.inputs.spec import of_kind
+from mcsim.market.holdings import Holdings
 from mcsim.market.pool import Pool
-from mcsim.models.gpl.law import ClusterChain
-
-Row = Annotated[tuple[Annotated[float, number(0, MAX_INTENSITY)], ...], sized(1, MAX_KNOTS)]
-
-
-class DeterministicIntensity(Spec):
-    """Cumulated intensities that are linear between knots. The last slope goes on."""
-
-    kind: Literal["deterministic"] = "deterministic"
-
-    knots: Annotated[tuple[Years, ...], sized(1, MAX_KNOTS)]
-    """Increasing times in years. Time 0, where nothing has cumulated, is implied."""
-
-    cumulated: Annotated[tuple[Row, ...], sized(1, MAX_AMPLITUDES)]
-    """Λ_j, the expected number of clusters by each knot: a row for each amplitude."""
-
-    @model_validator(mode="after")
-    def _check_rows(self) -> Self:
-        require_increasing(self.knots, "knots", MIN_YEARS)
-        for place, row in enumerate(self.cumulated):
-            if len(row) != len(self.knots):
-                problem = f"has {len(row)} values for {len(self.knots)} knots; give one for each knot"
-                raise InputError(problem, ("cumulated", place))
-            for knot in range(1, len(row)):
-                if row[knot] < row[knot - 1]:
-                    raise InputError(
-                        f"decreases from {row[knot - 1]:g} at {self.knots[knot - 1]:g} years to "
-                        f"{row[knot]:g} at {self.knots[knot]:g}; a cumulated intensity cannot fall, "
-                        f"so use at least {row[knot - 1]:g}",
-                        ("cumulated", place, knot),
-                    )
-        if too_fast := np.argwhere(self._rates() > MAX_INTENSITY).tolist():
-            knot, place = too_fast[0]
-            problem = f"rises by over {MAX_INTENSITY:,.0f} clusters a year; lower it or move the knots apart"
-            raise InputError(problem, ("cumulated", place, knot))
-        return self
-
-    def _rates(self) -> Floats:
-        """Clusters a year, as (stretch up to each knot, amplitude)."""
-        return (np.diff(self.cumulated, prepend=0.0) / np.diff(self.knots, prepend=0.0)).T
+from mcsim.models.cox.intensity import CALENDAR_TIME
+from mcsim.models.gpl.intensities import (
+    CIRIntensity,
+    ClusterIntensity,
+    DeterministicIntensity,
+    GammaIntensity,
+    ScenarioIntensity,
+)
+from mcsim.models.gpl.law import ClusterChain, CoxClusterLaw
 
 
-def _read_intensity(value: object) -> Spec:
-    return of_kind(value, DeterministicIntensity, DeterministicIntensity)
+def _read_intensity(value: object) -> ClusterIntensity:
+    return of_kind(
+        value, ClusterIntensity, DeterministicIntensity, GammaIntensity, ScenarioIntensity, CIRIntensity
+    )
 
 
 class GeneralizedPoisson(Model):
-    """Defaults come in clusters: min(Σ α_j N_j, names) for independent Poisson processes N_j."""
+    """Defaults come in clusters: min(Σ α_j N_j, names) for independent Poisson or Cox processes N_j."""
 
     kind: Literal["gpl"] = "gpl"
 
     amplitudes: Annotated[tuple[Annotated[int, whole(1, MAX_NAMES)], ...], sized(1, MAX_AMPLITUDES)]
-    """α_j: how many names each kind of cluster takes at once."""
+    """α_j: how many names, or loss units, each kind of cluster takes at once."""
 
-    intensity: Annotated[DeterministicIntensity, BeforeValidator(_read_intensity)]
+    intensity: Annotated[
+        DeterministicIntensity | GammaIntensity | ScenarioIntensity | CIRIntensity,
+        BeforeValidator(_read_intensity),
+    ]
     """How often each kind of cluster comes."""
 
+    loss_units: Annotated[int, whole(1, MAX_NAMES)] | None = None
+    """M′. With it the model is of the loss itself, min(Σ α_j N_j / M′, 1), and counts no defaults."""
+
     @model_validator(mode="after")
-    def _check_one_row_each(self) -> Self:
-        rows = len(self.intensity.cumulated)
-        if rows != len(self.amplitudes):
-            problem = f"has {rows} rows for {len(self.amplitudes)} amplitudes; give one row for each"
-            raise InputError(problem, ("intensity", "cumulated"))
+    def _check_one_each(self) -> Self:
+        with located("intensity"):
+            self.intensity._check(len(self.amplitudes))
         return self
 
-    def _simulator(self, pool: Pool, horizon: float, seed: int) -> Simulator:
-        from mcsim.models.gpl.simulation import ClusterSimulator
+    def _holdings(self, pool: Pool) -> Holdings:
+        holdings = super()._holdings(pool)
+        if self.loss_units is None:
+            return holdings
+        if holdings.random_recovery:
+            raise InputError(
+                "with loss_units the model draws the loss itself, so a random recovery would change "
+                "nothing; give its mean, or remove loss_units",
+                ("pool", "recovery"),
+            )
+        return holdings.in_loss_units(self.loss_units)
 
-        knots, rates = self.intensity.knots, self.intensity._rates()
-        return ClusterSimulator(self.amplitudes, knots, rates, pool, horizon, seed)
+    def _why_no_counts(self) -> str | None:
+        if self.loss_units is None:
+            return None
+        return (
+            "with loss_units the model draws losses, not defaults, so it cannot count them; remove loss_units"
+        )
 
-    def _chain(self, pool: Pool) -> Chain:
-        return ClusterChain(self.amplitudes, self.intensity.knots, self.intensity._rates(), pool.names)
+    def _why_no_unwind(self) -> str | None:
+        return None if self.intensity.kind in ("deterministic", "gamma") else super()._why_no_unwind()
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
+        if isinstance(self.intensity, CIRIntensity):
+            from mcsim.models.cox.simulation import CoxSimulator
+
+            sources = list(zip(self.intensity._intensities(), self.amplitudes, strict=True))
+            return CoxSimulator(sources, 1.0, CALENDAR_TIME, holdings, horizon, seed)
+        from mcsim.models.gpl.simulation import cluster_simulator
+
+        return cluster_simulator(self.amplitudes, self.intensity._stretches(), holdings, horizon, seed)
+
+    def _law(self, holdings: Holdings) -> Law:
+        if isinstance(self.intensity, CIRIntensity):
+            return CoxClusterLaw(self.amplitudes, self.intensity._intensities(), holdings.names)
+        knots, probabilities, every, scales = self.intensity._stretches()
+        chains = [ClusterChain(self.amplitudes, knots, rates, scales, holdings.names) for rates in every]
+        return Mixture(chains, probabilities) if isinstance(self.intensity, ScenarioIntensity) else chains[0]

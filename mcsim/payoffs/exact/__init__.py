@@ -1,1 +1,1 @@
-"""Contracts valued on a model's Markov chain, in NumPy."""
+"""Contracts valued on a model's law, with no simulation."""

@@ -2,40 +2,39 @@
 
 import numpy as np
 
-from mcsim.engine.chain import Chain
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.inputs.arrays import Floats, Ints
-from mcsim.market.pool import Pool, loss_by_count
+from mcsim.payoffs.exact.by_count import tranche_by_count
 from mcsim.payoffs.exact.induction import Induction
 from mcsim.payoffs.exact.passage import first_passages
-from mcsim.payoffs.exact.swaps import tranche_by_count, tranche_legs
+from mcsim.payoffs.exact.tranches import tranche_legs
+from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, PROTECTION
 from mcsim.payoffs.unwind import LssTerms, ParSearch
 
 
-def _barrier_defaults(terms: LssTerms, pool: Pool) -> Ints:
-    return np.searchsorted(loss_by_count(pool), terms.barrier.levels)
+def _barrier_defaults(terms: LssTerms, setting: Setting) -> Ints:
+    return np.searchsorted(setting.holdings.loss_by_count, terms.barrier.levels)
 
 
-def unwind_values(terms: LssTerms, chain: Chain, pool: Pool) -> RemainingLegs:
+def unwind_values(terms: LssTerms, setting: Setting) -> RemainingLegs:
     """The plain tranche's remaining legs in every state in which the trade can end."""
-    barriers = _barrier_defaults(terms, pool)
+    chain, barriers = setting.chain, _barrier_defaults(terms, setting)
     states = range(barriers.min(), min(barriers.max() + chain.largest_move, chain.states))
     tranche = terms.tranche
-    return Induction(chain, tranche.schedule, *tranche_by_count(tranche.strikes, pool)).remaining(states)
+    return Induction(chain, tranche.schedule, *tranche_by_count(tranche.strikes, setting)).remaining(states)
 
 
-def lss_legs(terms: LssTerms, chain: Chain, pool: Pool) -> Floats:
-    plain = tranche_legs(terms.tranche, chain, pool)
-    remaining = unwind_values(terms, chain, pool)
+def lss_legs(terms: LssTerms, setting: Setting) -> Floats:
+    remaining, plain = unwind_values(terms, setting), tranche_legs(terms.tranche, setting)
     times, defaults, chances = first_passages(
-        chain, terms.barrier.starts, _barrier_defaults(terms, pool), cuts=remaining.table.starts
+        setting.chain, terms.barrier.starts, _barrier_defaults(terms, setting), cuts=remaining.table.starts
     )
     triggered = min(max(chances.sum(), 0.0), 1.0)  # rounding may overshoot
     if terms.fully_funded:
         return np.array([*plain, 0.0, triggered, *plain])
 
-    paid = tranche_by_count(terms.tranche.strikes, pool)[0][defaults, 0]
+    paid = tranche_by_count(terms.tranche.strikes, setting)[0][defaults, 0]
     headroom = (terms.collateral - paid) * terms.tranche.schedule.discount(times)
     protection, annuity = remaining.at(times, defaults)
 

@@ -1,15 +1,13 @@
-"""Single-name and k-th-to-default swaps, path by path.
+"""Single-name and k-th-to-default swaps, path by path. A random recovery enters as its mean."""
 
-The names are alike, so a path does not say which defaulted. Each path is averaged exactly over
-all the orders in which they could have: no bias, and far less noise than drawing one.
-"""
+import numpy as np
 
 from mcsim.engine.jit import kernel
 from mcsim.engine.paths import LossPaths
 from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
-from mcsim.market.pool import Pool
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.holdings import Holdings
 from mcsim.payoffs.paths.layers import layer_of, size_of
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms
@@ -30,13 +28,50 @@ def _value(paths: LossPaths, weights: EventWeights, hit_chances: Floats, loss: f
     return changed
 
 
-class BasketPayoff(SwapPayoff):
-    def __init__(self, terms: BasketTerms, pool: Pool) -> None:
-        self._loss = 1 - pool.recovery
-        super().__init__(terms.schedule, largest_loss=self._loss)
-        self._hit_chances = terms.hit_chances(pool.names)
+class AlikeBasketPayoff(SwapPayoff):
+    """Averages each path exactly over which names defaulted: no bias, and far less noise than one order."""
+
+    def __init__(self, terms: BasketTerms, holdings: Holdings) -> None:
+        self._loss = holdings.steps.severity
+        super().__init__(terms.schedule, [1.0], largest_loss=self._loss)
+        self._hit_chances = terms.hit_chances(holdings.names)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
         changes.changed[0] = _value(paths, weights, self._hit_chances, self._loss, changes.legs[0])
+        return changes
+
+
+@kernel
+def _value_by_name(
+    paths: LossPaths, weights: EventWeights, losses: Floats, k: int, seen: Ints, legs: Floats
+) -> int:
+    """`losses` is 0 for a name outside the basket."""
+    changed = size_of(paths, 1)
+    protection, annuity = legs[PROTECTION], legs[ANNUITY]
+    for path in range(changed):
+        protection[path], annuity[path], seen[path] = 0.0, 0.0, 0
+    for layer in range(1, len(paths.most_loss)):
+        events, names = layer_of(paths, weights, layer), paths.name[paths.layers[layer] :]
+        for path in range(size_of(paths, layer)):
+            loss = losses[np.uint64(names[path])]
+            seen[path] += loss > 0
+            hit = (loss > 0) & (seen[path] == k)
+            protection[path] += hit * loss * events.loss_weight[path]
+            annuity[path] -= hit * events.notional_weight[path]
+    return changed
+
+
+class NamedBasketPayoff(SwapPayoff):
+    def __init__(self, terms: BasketTerms, holdings: Holdings) -> None:
+        self._k, self._losses = (
+            terms.k,
+            holdings.severities * np.isin(np.arange(holdings.names), terms.members or ()),
+        )
+        super().__init__(terms.schedule, [1.0], largest_loss=self._losses.max())
+
+    def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
+        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        seen = workspace.array("basket defaults", len(paths.number), np.int64)
+        changes.changed[0] = _value_by_name(paths, weights, self._losses, self._k, seen, changes.legs[0])
         return changes

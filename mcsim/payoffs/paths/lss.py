@@ -13,6 +13,7 @@ from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.holdings import Holdings
 from mcsim.payoffs.paths.layers import layer_of, size_of
 from mcsim.payoffs.paths.passage import NEVER, Passages, find_passages
 from mcsim.payoffs.paths.tranche import event_changes, first_touched, tranche_state
@@ -88,9 +89,9 @@ def _value(
 
 
 class LssPayoff(SwapPayoff):
-    def __init__(self, terms: LssTerms, remaining: RemainingLegs) -> None:
+    def __init__(self, terms: LssTerms, remaining: RemainingLegs, holdings: Holdings) -> None:
         schedule = terms.tranche.schedule
-        super().__init__(schedule)
+        super().__init__(schedule, [terms.tranche.quiet_notional(holdings)])
         self.needs_pilot = not terms.fully_funded
         self._search = ParSearch(schedule)
         self._trade = _Trade(
@@ -125,7 +126,7 @@ class LssPayoff(SwapPayoff):
             return [min(self._trade.collateral * discount + abs(coupon) * annuity, discount), annuity]
 
         self._trials = np.array(trials)
-        self.quiet = np.array([[0.0, annuity, 0.0, 0.0, *[0.0, annuity] * len(trials)]])
+        self.quiet = np.array([[*self.quiet[0, :2], 0.0, 0.0, *[*self.quiet[0, :2]] * len(trials)]])
         self.reach = np.hstack([reach(self._trade.coupon), [discount, 1.0], *map(reach, trials)])[None]
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:

@@ -34,7 +34,7 @@ def _first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) ->
 
 @inlined
 def _first_layer_at(paths: LossPaths, barrier: Barrier) -> int:
-    for layer in range(1, len(paths.most_loss)):
+    for layer in range(len(paths.most_loss)):  # a level may step down onto the loss of today
         for level in barrier.levels:
             if paths.most_loss[layer] >= level:
                 return layer
@@ -47,5 +47,5 @@ def find_passages(paths: LossPaths, barrier: Barrier, passages: Passages) -> int
     passages.layer[:] = NEVER
     first = _first_layer_at(paths, barrier)
     for path in range(size_of(paths, first)):
-        passages.time[path], passages.layer[path] = _first_passage(paths, path, first, barrier)
+        passages.time[path], passages.layer[path] = _first_passage(paths, path, max(first, 1), barrier)
     return size_of(paths, first)

@@ -1,5 +1,6 @@
 """The index, tranches and forward tranches, path by path."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from mcsim.engine.paths import LossPaths
 from mcsim.engine.payoff import Changes, Payoff, empty_changes
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
+from mcsim.market.holdings import Holdings
 from mcsim.market.pool import TIE
 from mcsim.payoffs.paths.layers import Layer, layer_of, size_of
 from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
@@ -28,6 +30,8 @@ def _share(amount: float, bottom: float, width: float) -> float:
 @inlined
 def tranche_state(loss: float, defaulted: float, strikes: Strikes, shift: float) -> tuple[float, float]:
     """The shares of the tranche that losses have taken, and that losses and recoveries have."""
+    if strikes.whole:
+        return loss, defaulted
     width = strikes.detach - strikes.attach
     paid = _share(loss - shift, strikes.attach, width)
     if not strikes.amortising:
@@ -56,7 +60,7 @@ def event_changes(
 
 
 class _Reset(NamedTuple):
-    time: float  # 0 for no reset
+    time: float  # negative for no reset
     full_annuity: float
 
 
@@ -64,6 +68,8 @@ class _Reset(NamedTuple):
 def _apply_reset(
     paths: LossPaths, weights: EventWeights, strikes: Strikes, reset: _Reset, shifts: Floats, annuity: Floats
 ) -> None:
+    shifts[:] = today = paths.loss[0]
+    _, never_had = tranche_state(today, paths.defaulted[0], strikes, today)
     for layer in range(1, len(paths.most_loss)):
         events = layer_of(paths, weights, layer)
         for path in range(min(size_of(paths, layer), len(shifts))):
@@ -72,7 +78,7 @@ def _apply_reset(
     untouched = layer_of(paths, weights, first_touched(paths, strikes) - 1)
     for path in range(len(shifts)):
         _, gone = tranche_state(untouched.loss[path], untouched.defaulted[path], strikes, shifts[path])
-        annuity[path] = -gone * reset.full_annuity
+        annuity[path] = (never_had - gone) * reset.full_annuity
 
 
 @inlined
@@ -84,7 +90,7 @@ def _value(
     protection, annuity = legs[PROTECTION], legs[ANNUITY]
     for path in range(changed):
         protection[path] = annuity[path] = shifts[path] = 0.0
-    if reset.time > 0:
+    if reset.time >= 0:
         _apply_reset(paths, weights, strikes, reset, shifts[:changed], annuity)
 
     for layer in range(first, len(paths.most_loss)):
@@ -106,24 +112,24 @@ def _value_all(
     changes: Changes,
 ) -> None:
     for trade in range(len(table)):
-        attach, detach, amortising, reset_time = table[trade]
-        strikes, reset = Strikes(attach, detach, amortising > 0), _Reset(reset_time, full_annuity)
+        attach, detach, amortising, whole, reset_time = table[trade]
+        strikes, reset = Strikes(attach, detach, amortising > 0, whole > 0), _Reset(reset_time, full_annuity)
         changes.changed[trade] = _value(paths, weights, strikes, reset, shifts, changes.legs[trade])
 
 
 class TranchePayoff(SwapPayoff):
     """Tranches on one schedule."""
 
-    def __init__(self, *tranches: TrancheTerms) -> None:
-        super().__init__(tranches[0].schedule, len(tranches))
-        self._tranches = tranches
+    def __init__(self, tranches: Sequence[TrancheTerms], holdings: Holdings) -> None:
+        super().__init__(tranches[0].schedule, [each.quiet_notional(holdings) for each in tranches])
+        self._tranches, self._holdings = tranches, holdings
         self._table = np.array(
-            [[*each.strikes, each.schedule.start * each.reset] for each in tranches], float
+            [[*each.strikes, each.schedule.start if each.reset else -1] for each in tranches], float
         )
 
     def joined(self, other: Payoff) -> Payoff | None:
         if isinstance(other, TranchePayoff) and len(self._tranches) < _MOST_JOINED:
-            return TranchePayoff(*self._tranches, *other._tranches)
+            return TranchePayoff([*self._tranches, *other._tranches], self._holdings)
         return None
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:

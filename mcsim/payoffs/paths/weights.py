@@ -1,5 +1,6 @@
 """What each event is worth to a swap: computed once a batch, for all trades on one schedule."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,10 +89,13 @@ def _weigh(layers: Ints, time: Floats, periods: _Periods, period_of: Ints, weigh
 class SwapPayoff(Payoff):
     """A payoff whose first two legs are protection and annuity on a schedule."""
 
-    def __init__(self, schedule: Schedule, trades: int = 1, largest_loss: float = 1.0) -> None:
+    def __init__(self, schedule: Schedule, notionals: Sequence[float], largest_loss: float = 1.0) -> None:
+        """`notionals` are what each trade has outstanding if nothing more defaults."""
         self.group = self._schedule = schedule
-        self.quiet = np.array([[0.0, schedule.annuities[0]]] * trades)
-        self.reach = np.array([[largest_loss * schedule.largest_discount, schedule.annuities[0]]] * trades)
+        self.quiet = np.outer(notionals, [0.0, schedule.annuities[0]])
+        self.reach = np.tile(
+            [largest_loss * schedule.largest_discount, schedule.annuities[0]], (len(notionals), 1)
+        )
 
     @cached_property
     def _periods(self) -> _Periods:

@@ -1,0 +1,105 @@
+"""A pool resolved into arrays: what is left of it today, and what each further default would do."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.pool import Pool
+from mcsim.market.recovery import RandomRecovery
+
+
+class EqualSteps(NamedTuple):
+    """The pool's state as a function of further defaults, if all are alike and recovery is fixed."""
+
+    names: int
+    weight: float
+    severity: float
+    loss: float  # today
+    defaulted: float  # today
+    room: float  # the most notional that can still default
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """Arrays have an entry for each *survivor*. Amounts are fractions of the original notional."""
+
+    pool: Pool
+    places: Ints  # in the pool
+    weights: Floats
+    severities: Floats  # the expected share of its notional that a name loses
+    loss: float  # L today
+    defaulted: float  # C today
+    room: float = math.inf
+
+    @property
+    def names(self) -> int:
+        return len(self.places)
+
+    @property
+    def past_defaults(self) -> int:
+        return len(self.pool._gone)
+
+    @property
+    def random_recovery(self) -> RandomRecovery | None:
+        return self.pool.recovery if isinstance(self.pool.recovery, RandomRecovery) else None
+
+    @cached_property
+    def alike(self) -> bool:
+        """Whether it is all the same to the pool which survivor defaults."""
+        return all_equal(self.weights) and all_equal(self.severities)
+
+    @cached_property
+    def steps(self) -> EqualSteps:
+        weight, severity = float(self.weights[0]), float(self.severities[0])
+        return EqualSteps(self.names, weight, severity, self.loss, self.defaulted, self.room)
+
+    @cached_property
+    def defaulted_by_count(self) -> Floats:
+        """C after 0, 1, ... further defaults of names that are alike."""
+        return self.defaulted + self._taken
+
+    @cached_property
+    def loss_by_count(self) -> Floats:
+        """L after them, if recovery is fixed."""
+        return self.loss + self.steps.severity * self._taken
+
+    @property
+    def _taken(self) -> Floats:
+        return np.minimum(np.arange(self.names + 1) * self.steps.weight, self.room)
+
+    def of_survivors(self, values: float | Sequence[float]) -> Floats:
+        """From one value for all names, or one for each."""
+        return np.broadcast_to(np.asarray(values, float), self.pool._size)[self.places]
+
+    def in_loss_units(self, units: int) -> "Holdings":
+        """For a model of the loss itself: stand-in names that each lose 1/`units`, until all is lost."""
+        severity, left = self.steps.severity, 1 - self.loss
+        names = max(math.ceil(left * units - 1e-9), 1)
+        return replace(
+            self,
+            places=np.arange(names),
+            weights=np.full(names, 1 / units / severity),
+            severities=np.full(names, severity),
+            room=left / severity,
+        )
+
+
+def holdings_of(pool: Pool) -> Holdings:
+    weights = np.array(pool.weights or np.ones(pool._size))
+    weights /= weights.sum()
+    recovery = pool.recovery._mean if isinstance(pool.recovery, RandomRecovery) else pool.recovery
+    severities = 1 - np.broadcast_to(recovery, pool._size)
+    gone = np.zeros(pool._size, bool)
+    gone[list(pool._gone)] = True
+    defaulted = math.fsum(weights[gone])
+    loss = math.fsum((weights * severities)[gone]) if pool.loss is None else pool.loss
+    return Holdings(pool, np.flatnonzero(~gone), weights[~gone], severities[~gone], loss, defaulted)
+
+
+def all_equal(values: float | Sequence[float] | Floats) -> bool:
+    return bool(np.ptp(values) == 0)

@@ -1,0 +1,1 @@
+"""Markov contagion name by name (Herbertsson 2008)."""

@@ -1,0 +1,73 @@
+"""The name-by-name contagion model's inputs."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mcsim.engine.law import Law
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import Intensity, IntensityJump, require_count, sized
+from mcsim.inputs.limits import MAX_NAMES
+from mcsim.market.holdings import Holdings, all_equal
+
+Row = Annotated[tuple[IntensityJump, ...], sized(1, MAX_NAMES)]
+
+
+class ContagionMatrix(Model):
+    """Name i defaults at the rate a_i, plus b_ij for each name j that has defaulted."""
+
+    kind: Literal["contagion-matrix"] = "contagion-matrix"
+
+    base_intensities: Annotated[tuple[Intensity, ...], sized(1, MAX_NAMES)]
+    """a_i: each name's default intensity a year, before any default."""
+
+    jumps: Annotated[tuple[Row, ...], sized(1, MAX_NAMES)]
+    """b_ij in row i, column j: what j's default adds to i's intensity. The diagonal is zero."""
+
+    @model_validator(mode="after")
+    def _check_matrix(self) -> Self:
+        names = len(self.base_intensities)
+        require_count(self.jumps, names, "name in base_intensities", "jumps")
+        for name, (base, row) in enumerate(zip(self.base_intensities, self.jumps, strict=True)):
+            require_count(row, names, "name in base_intensities", "jumps", name)
+            if row[name] != 0:
+                raise InputError(
+                    "a name's own default cannot raise its intensity; write 0", ("jumps", name, name)
+                )
+            if (lowest := base + sum(jump for jump in row if jump < 0)) < -1e-13 * base:
+                raise InputError(
+                    f"these negative jumps can take the intensity to {lowest:.6g}; "
+                    "raise them so that it stays at or above zero",
+                    ("jumps", name),
+                )
+        return self
+
+    def _check(self, holdings: Holdings) -> None:
+        require_count(self.base_intensities, holdings.pool._size, "name in the pool", "base_intensities")
+
+    def _has_names(self) -> bool:
+        return True
+
+    def _treats_alike(self) -> bool:
+        others = np.array(self.jumps)[~np.eye(len(self.jumps), dtype=bool)]
+        return all_equal(self.base_intensities) and (not len(others) or all_equal(others))
+
+    def _among_survivors(self, holdings: Holdings) -> tuple[Floats, Floats]:
+        """Their intensities today, with the jumps of past defaults, and the jumps still to come."""
+        jumps = np.array(self.jumps)[holdings.places]
+        today = holdings.of_survivors(self.base_intensities) + jumps[:, list(holdings.pool._gone)].sum(axis=1)
+        return np.maximum(today, 0.0), jumps[:, holdings.places]  # below zero only by rounding
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
+        from mcsim.models.contagion_matrix.simulation import MatrixSimulator
+
+        return MatrixSimulator(*self._among_survivors(holdings), holdings, horizon, seed)
+
+    def _law(self, holdings: Holdings) -> Law:
+        from mcsim.models.contagion_matrix.law import MatrixLaw
+
+        return MatrixLaw(*self._among_survivors(holdings))

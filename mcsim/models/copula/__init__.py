@@ -1,0 +1,1 @@
+"""The one-factor Gaussian copula: the market's static baseline."""

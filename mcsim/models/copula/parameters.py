@@ -1,0 +1,90 @@
+"""The Gaussian copula's inputs."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from mcsim.engine.law import Law
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import fraction, is_list, require_count, require_increasing, sized
+from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH
+from mcsim.inputs.spec import Spec
+from mcsim.market.holdings import Holdings
+
+MAX_CORRELATION = 0.9999
+"""The law needs ever more nodes towards 1, where names no longer default one at a time."""
+
+_CORRELATION = fraction(0, MAX_CORRELATION)
+
+
+class BaseCorrelation(Spec):
+    """A correlation for each tranche from 0 to `detach`, linear in between."""
+
+    detach: Annotated[tuple[Annotated[float, fraction(MIN_WIDTH, 1)], ...], sized(1, MAX_KNOTS)]
+    """Increasing strikes."""
+
+    values: Annotated[tuple[Annotated[float, _CORRELATION], ...], sized(1, MAX_KNOTS)]
+    """One correlation for each."""
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        require_increasing(self.detach, "detach")
+        require_count(self.values, len(self.detach), "strike in detach", "values")
+        return self
+
+
+def _read_correlation(value: object) -> object:
+    if isinstance(value, BaseCorrelation):
+        return value
+    if isinstance(value, Mapping):
+        return BaseCorrelation(**value)
+    if is_list(value):
+        raise InputError('write base correlations as { detach = ["3%", "7%"], values = ["47%", "57%"] }')
+    return _CORRELATION.func(value)
+
+
+class GaussianCopula(Model):
+    """A name has defaulted by t if Φ(√ρ M + √(1 - ρ) Z_i) is below its chance of default by t."""
+
+    _READS_HAZARD_RATE: ClassVar = True
+
+    kind: Literal["gaussian-copula"] = "gaussian-copula"
+
+    correlation: Annotated[float | BaseCorrelation, BeforeValidator(_read_correlation)]
+    """ρ, between any two names; or a curve of base correlations."""
+
+    def _has_names(self) -> bool:
+        return True
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
+        from mcsim.models.copula.simulation import CopulaSimulator
+
+        if isinstance(self.correlation, BaseCorrelation):
+            raise InputError(
+                "base correlation prices each strike in a model of its own, so it has no paths; "
+                "price with the analytic method, or give one correlation",
+                ("model", "correlation"),
+            )
+        return CopulaSimulator(_hazards(holdings), self.correlation, holdings, horizon, seed)
+
+    def _law(self, holdings: Holdings) -> Law:
+        from mcsim.models.copula.law import BaseCorrelationLaws, CopulaLaw
+
+        if isinstance(curve := self.correlation, BaseCorrelation):
+            return BaseCorrelationLaws(_hazards(holdings), curve.detach, curve.values)
+        return CopulaLaw(_hazards(holdings), curve)
+
+    def _why_no_unwind(self) -> str:
+        return (
+            "the Gaussian copula has no spread dynamics, so it cannot say what a trade is worth at a "
+            'trigger or an expiry; use a dynamic model, such as "contagion"'
+        )
+
+
+def _hazards(holdings: Holdings) -> Floats:
+    assert holdings.pool.hazard_rate is not None
+    return holdings.of_survivors(holdings.pool.hazard_rate)

@@ -1,0 +1,52 @@
+"""The base class of a user's own model."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.engine.law import Law
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.inputs.errors import InputError, NoExactPrice
+from mcsim.market.holdings import Holdings
+from mcsim.models.custom.law import CustomLaw
+
+
+class CustomModel(Model):
+    """Subclass this with a `kind`, a field for each parameter, and `default_times`."""
+
+    names_alike: ClassVar[bool] = False
+    """Set it if the names differ in nothing. It then does not matter which column holds which default."""
+
+    @abstractmethod
+    def default_times(self, random: np.random.Generator, paths: int, names: int, horizon: float) -> ArrayLike:
+        """Each name's default time in years, as (path, name), drawn from `random` alone.
+
+        Any time from `horizon` on, such as infinity, means no default. Threads call this at once.
+        """
+
+    def count_law(self, time: float, names: int) -> ArrayLike | None:
+        """The exact chance of 0, 1, ..., `names` defaults by `time`, if it is known and names are alike."""
+        return None
+
+    def _has_names(self) -> bool:
+        return not self.names_alike
+
+    def _treats_alike(self) -> bool:
+        return self.names_alike
+
+    def _check(self, holdings: Holdings) -> None:
+        if holdings.past_defaults:
+            raise InputError("a custom model is not told of past defaults; remove pool.defaults")
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
+        from mcsim.models.custom.simulation import CustomSimulator
+
+        return CustomSimulator(self.default_times, self._has_names(), holdings, horizon, seed)
+
+    def _law(self, holdings: Holdings) -> Law:
+        if type(self).count_law is CustomModel.count_law or not self.names_alike:
+            raise NoExactPrice("a custom model has exact prices only with count_law and names_alike")
+        return CustomLaw(self.count_law, holdings.names)

@@ -1,0 +1,1 @@
+"""A top-down default intensity with crises (Paulot 2009)."""

@@ -1,0 +1,1 @@
+"""Brownian names on random clocks (Cantia and Tunaru 2017)."""

@@ -1,0 +1,1 @@
+"""The exact law: Fourier inversion for each name, given the common clock."""

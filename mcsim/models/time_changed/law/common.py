@@ -1,0 +1,62 @@
+"""The law of the common clock above its floor, as weights on a grid that is even in the logarithm."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import comb
+
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import NoExactPrice
+from mcsim.models.time_changed.factors import AnyFactor
+from mcsim.models.time_changed.law.clocks import impulse, jump_exponent, jump_moments, log_transform
+
+_DAMPING = 24.0
+"""Abate and Whitt's A. Aliasing errs by e^-A and rounding by 1e-16 e^(A/2)."""
+
+_AVERAGED = 16
+_TOLERANCE = 2e-8
+_MOST_REFINEMENTS = 5
+
+
+class CommonLaw(NamedTuple):
+    excesses: Floats  # over the floor; the first is 0
+    weights: Floats  # (time, node)
+    speeds: Floats  # likewise: the weight times the excess's expected slope there
+
+
+def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -> CommonLaw:
+    """An excess below `smallest` counts as none. The grid is refined until it gives back the transform."""
+    mean, variance, tail = jump_moments(factor)
+    last, added = times.max(), impulse(factor, times).max()
+    largest = added * (mean * last + 12 * math.sqrt(variance * last) + 30 * tail)
+    means = mean * impulse(factor, times)[:, None]
+    if mean == 0 or largest < smallest:
+        return CommonLaw(np.zeros(1), np.ones((len(times), 1)), means)
+
+    probes = np.geomspace(0.1 / largest, max(1e-8 / smallest, 1 / largest), 40)
+    wanted, terms = -np.expm1(log_transform(factor, probes + 0j, times).real), 16
+    for _ in range(_MOST_REFINEMENTS + 1):
+        excesses = np.exp(
+            step * np.arange(math.floor(math.log(smallest) / step), math.log(largest) / step + 1)
+        )
+        # Euler summation of the Bromwich integral, for the density times the excess.
+        s = (_DAMPING / 2 + 1j * np.pi * np.arange(terms + _AVERAGED + 1)) / excesses[:, None]
+        exponent, signs = log_transform(factor, s, times), step * _euler_weights(terms)
+        weights = np.expm1(exponent).real @ signs
+        if np.abs(weights @ -np.expm1(-np.outer(excesses, probes)) - wanted).max() < _TOLERANCE:
+            slope = jump_exponent(factor, s * impulse(factor, times)[:, None, None])
+            speeds = (-slope / s * np.exp(exponent)).real @ signs
+            return CommonLaw(np.append(0.0, excesses), _topped_up(weights, 1.0), _topped_up(speeds, means))
+        step, terms = step / 1.7, terms * 2
+    raise NoExactPrice("the common clock's law is too sharply peaked to invert")
+
+
+def _euler_weights(terms: int) -> Floats:
+    tail = np.cumsum(comb(_AVERAGED, np.arange(_AVERAGED)))[::-1] / 2**_AVERAGED
+    weights = np.concatenate([[0.5], np.ones(terms), tail])
+    return math.exp(_DAMPING / 2) * weights * (-1.0) ** np.arange(len(weights))
+
+
+def _topped_up(weights: Floats, total: Floats | float) -> Floats:
+    return np.column_stack([total - weights.sum(axis=1, keepdims=True), weights])

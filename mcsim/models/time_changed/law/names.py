@@ -1,0 +1,71 @@
+"""Each name's chance of default given the common clock.
+
+Survival is (2/π) ∫ sin(ux)/u L(u²/2) du, for the clock's Laplace transform L and the distance x to the
+barrier. Along the ray at π/8 the integrand decays at both ends in log u, so one trapezoid rule serves.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcsim.engine.independent import Conditional, FactorLaw
+from mcsim.engine.law import require_exact_size
+from mcsim.inputs.arrays import Floats
+from mcsim.models.time_changed.factors import AnyFactor
+from mcsim.models.time_changed.law.clocks import floor, impulse, jump_exponent, log_transform
+from mcsim.models.time_changed.law.common import common_law
+
+_STEP = 0.08
+_TIMES_AT_ONCE = 32
+
+
+class TimeChangedLaw(FactorLaw):
+    def __init__(self, distances: Floats, loadings: Floats, own: AnyFactor, common: AnyFactor) -> None:
+        require_exact_size(len(distances))
+        self._own, self._common = own, common
+        kinds, names = np.unique([distances, loadings], axis=1, return_inverse=True)
+        self._names, self._loaded = names.ravel(), kinds[1] > 0
+        # In units of its loading, every name sees the common clock at the same arguments s.
+        self._units, self._unit_of = np.unique(np.where(self._loaded, kinds[1], 1.0), return_inverse=True)
+        scaled = kinds[0] / np.sqrt(self._units[self._unit_of])
+        logs = np.arange(math.log(1e-14 / scaled.max()), math.log(100 / scaled.min()), _STEP)
+        u = np.exp(logs + 1j * np.pi / 8)
+        self._s, self._waves = u**2 / 2, 2 / np.pi * _STEP * np.exp(1j * np.outer(scaled, u))
+        # Given the clock the loss still varies, which smooths a payoff's kinks over about this step.
+        self._grid_step = min(0.25, 1.5 / math.sqrt(len(distances)))
+        self._smallest = 1e-9 * float(scaled.min()) ** 2
+
+    def given_factor(self, times: Floats, *, flux: bool = False) -> Iterator[Conditional]:
+        own_s = self._s / self._units[:, None]
+        for first in range(0, len(times), _TIMES_AT_ONCE):
+            part = times[first : first + _TIMES_AT_ONCE]
+            common = common_law(self._common, part, self._smallest, self._grid_step)
+            decays, exponents = (
+                np.exp(-np.outer(common.excesses, self._s)),
+                log_transform(self._own, own_s, part),
+            )
+            for time, weights, speeds, exponent in zip(part, *common[1:], exponents, strict=True):
+                (own_floor, own_slope), (common_floor, common_slope) = (
+                    floor(self._own, time),
+                    floor(self._common, time),
+                )
+                shared = self._s * self._loaded[:, None]
+                terms = self._waves * np.exp(
+                    (exponent - own_s * own_floor)[self._unit_of] - shared * common_floor
+                )
+                chances = np.clip(0.75 - self._inverted(terms, decays), 0.0, 1.0)  # rounding
+                rule = Conditional(weights, chances[:, self._names] * (time > 0))
+                if flux:
+                    jumps = jump_exponent(self._own, own_s * impulse(self._own, np.array(time)))
+                    by_time = self._inverted(terms * (own_s * own_slope - jumps)[self._unit_of], decays)
+                    by_common = self._inverted(terms * shared, decays)
+                    rates = (
+                        weights[:, None] * by_time + (weights * common_slope + speeds)[:, None] * by_common
+                    )
+                    rule = rule._replace(flux=rates[:, self._names])
+                yield rule
+
+    def _inverted(self, terms: np.ndarray, decays: np.ndarray) -> Floats:
+        """As (node, kind of name). A name with no loading is the same at every node."""
+        return np.where(self._loaded, (decays @ terms.T).imag, terms.sum(axis=1).imag)

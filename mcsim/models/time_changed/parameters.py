@@ -1,0 +1,74 @@
+"""The time-changed model's inputs."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator
+
+from mcsim.engine.law import Law
+from mcsim.engine.model import Model
+from mcsim.engine.paths import Simulator
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import number, one_or_list, read_number, require_count
+from mcsim.inputs.limits import MAX_NAMES
+from mcsim.inputs.spec import of_kind
+from mcsim.market.holdings import Holdings, all_equal
+from mcsim.models.time_changed.factors import AnyFactor, Factor, GammaOU, InverseGaussianOU, PoissonOU
+
+
+def _read_factor(value: object) -> Factor:
+    return of_kind(value, Factor, GammaOU, InverseGaussianOU, PoissonOU)
+
+
+def _read_barrier(value: object) -> float:
+    if (level := read_number(value)) > 0:
+        raise InputError(f"a name starts at 0 and defaults below it; did you mean {-level:g}?")
+    return number(-1e3, -1e-3).func(value)
+
+
+class TimeChanged(Model):
+    """Name i defaults when a Brownian motion, run on the clock G_i + β_i H, first falls to its barrier."""
+
+    kind: Literal["time-changed"] = "time-changed"
+
+    barrier: Annotated[float | tuple[float, ...], one_or_list(BeforeValidator(_read_barrier), MAX_NAMES)]
+    """Below zero, where the motion is today: one, or one for each name."""
+
+    loading: Annotated[float | tuple[float, ...], one_or_list(number(0, 1e3), MAX_NAMES)]
+    """β: the weight of the common clock. One, or one for each name."""
+
+    idiosyncratic: Annotated[AnyFactor, BeforeValidator(_read_factor)]
+    """The law of each name's own variance, whose integral is G_i."""
+
+    common: Annotated[AnyFactor, BeforeValidator(_read_factor)]
+    """The law of the variance that all names share, whose integral is H."""
+
+    sampler: Literal["conditional", "direct"] | None = None
+    """Both are exact. By default `validate` uses the direct one, and all else the faster conditional one."""
+
+    def _check(self, holdings: Holdings) -> None:
+        for key in "barrier", "loading":
+            require_count(getattr(self, key), holdings.pool._size, "name in the pool", key)
+
+    def _has_names(self) -> bool:
+        return True
+
+    def _treats_alike(self) -> bool:
+        return all_equal(self.barrier) and all_equal(self.loading)
+
+    def _for_validation(self) -> Self:
+        return self.replace(sampler=self.sampler or "direct")
+
+    def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
+        from mcsim.models.time_changed.simulation.conditional import ConditionalSimulator
+        from mcsim.models.time_changed.simulation.direct import DirectSimulator
+        from mcsim.models.time_changed.simulation.world import world_of
+
+        distances, loadings = -holdings.of_survivors(self.barrier), holdings.of_survivors(self.loading)
+        world = world_of(distances, loadings, self.idiosyncratic, self.common, holdings.places, horizon, seed)
+        return (DirectSimulator if self.sampler == "direct" else ConditionalSimulator)(world, holdings)
+
+    def _law(self, holdings: Holdings) -> Law:
+        from mcsim.models.time_changed.law.names import TimeChangedLaw
+
+        distances, loadings = -holdings.of_survivors(self.barrier), holdings.of_survivors(self.loading)
+        return TimeChangedLaw(distances, loadings, self.idiosyncratic, self.common)

@@ -1,0 +1,171 @@
+"""Drawing clocks, and reading them at any time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from mcsim.engine.elementary import exp
+from mcsim.engine.instructions import fma, greater, lesser
+from mcsim.engine.jit import called, inlined
+from mcsim.engine.lookup import last_at_or_below
+from mcsim.engine.samplers import gamma
+from mcsim.engine.streams import Stream, exponential, open_stream, uniform
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats
+from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
+
+
+@inlined
+def impulse(speed: float, age: float) -> float:
+    """e(age) = (1 - e^(-θ age)) / θ: what a unit jump in the variance has added to the clock by then."""
+    x = speed * age
+    series = age * fma(fma(fma(fma(x, 1 / 120, -1 / 24), x, 1 / 6), x, -1 / 2), x, 1.0)
+    closed = (1 - exp(-lesser(x, 700.0))) * (1 / speed)
+    return series if x < 0.005 else closed
+
+
+@inlined
+def drifted(driver: Driver, clock: float, variance: float, span: float) -> tuple[float, float]:
+    """The clock and its variance after `span` with no jump."""
+    gained = (variance - driver.level) * impulse(driver.speed, span)
+    return clock + driver.level * span + gained, variance - driver.speed * gained
+
+
+@inlined
+def _exponential_jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
+    stream, size = exponential(stream)
+    return stream, driver.scale * size
+
+
+@inlined
+def _inverse_gaussian_jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
+    """Its tail is a power times an exponential, so it is the lesser of a draw from each."""
+    stream, draw = uniform(stream)
+    stream, size = _exponential_jump(stream, driver)
+    return stream, lesser(driver.cut / (1 - draw) ** 2, driver.cut + size)
+
+
+@called
+def jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
+    if driver.law == GAMMA:
+        stream, size = gamma(stream, driver.shape)
+        return stream, driver.scale * size
+    if driver.law == EXPONENTIAL:
+        return _exponential_jump(stream, driver)
+    return _inverse_gaussian_jump(stream, driver)
+
+
+@inlined
+def wait(stream: Stream, driver: Driver) -> tuple[Stream, float]:
+    stream, draw = exponential(stream)
+    return stream, (draw + 1e-300) * (1 / driver.jump_rate)  # endless at a zero rate, whatever the draw
+
+
+class CommonClock(NamedTuple):
+    """One path of H: its state today, after each jump, at each whole year and at the horizon."""
+
+    time: Floats
+    clock: Floats
+    variance: Floats
+
+
+def empty_common_clock(world: World, workspace: Workspace) -> CommonClock:
+    jumps = world.common.jump_rate * world.horizon
+    room = math.ceil(jumps + 15 * math.sqrt(jumps) + world.horizon + 60)  # overrun by under 1e-40 of paths
+    return CommonClock(*workspace.array("common clock", 3 * room).reshape(3, room))
+
+
+@called
+def draw_common_clock(world: World, path: int, room: CommonClock) -> CommonClock:
+    driver, time, clock, variance = world.common, 0.0, 0.0, world.common.initial
+    stream, next_jump = wait(open_stream(world.common_key, path), driver)
+    for node in range(len(room.time)):
+        room.time[node], room.clock[node], room.variance[node] = time, clock, variance
+        if time == world.horizon:
+            return CommonClock(room.time[: node + 1], room.clock[: node + 1], room.variance[: node + 1])
+        before, time = time, min(next_jump, np.floor(time) + 1, world.horizon)
+        clock, variance = drifted(driver, clock, variance, time - before)
+        if time == next_jump:
+            stream, size = jump(stream, driver)
+            stream, gap = wait(stream, driver)
+            variance, next_jump = variance + size, time + gap
+    raise OverflowError("the common clock has too many jumps")
+
+
+@inlined
+def read_common_clock(world: World, common: CommonClock, time: float) -> tuple[float, float]:
+    node = last_at_or_below(common.time, time)
+    return drifted(world.common, common.clock[node], common.variance[node], time - common.time[node])
+
+
+class Lanes(NamedTuple):
+    """Own clocks side by side, so that their draws vectorise."""
+
+    a: NDArray[uint64]
+    b: NDArray[uint64]
+    c: NDArray[uint64]
+    counter: NDArray[uint64]
+    age: Floats  # of the lane's last jump, at the time that its clock is wanted for
+    size: Floats  # of that jump
+    clock: Floats
+
+
+def empty_lanes(size: int, workspace: Workspace) -> Lanes:
+    words, numbers = (
+        workspace.array("lane words", 4 * size, uint64),
+        workspace.array("lane numbers", 3 * size),
+    )
+    return Lanes(*words.reshape(4, size), *numbers.reshape(3, size))
+
+
+@inlined
+def lane_stream(lanes: Lanes, lane: int) -> Stream:
+    return lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane]
+
+
+@inlined
+def keep_stream(lanes: Lanes, lane: int, stream: Stream) -> None:
+    lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane] = stream
+
+
+@inlined
+def _next_times(lanes: Lanes, count: int, driver: Driver) -> bool:
+    """Returns whether any lane has this jump in time."""
+    running = 0
+    for lane in range(count):
+        stream, gap = wait(lane_stream(lanes, lane), driver)
+        keep_stream(lanes, lane, stream)
+        lanes.age[lane] = greater(lanes.age[lane] - gap, 0.0)
+        running += lanes.age[lane] > 0
+    return running > 0
+
+
+@inlined
+def _next_sizes(lanes: Lanes, count: int, driver: Driver) -> None:
+    """A loop for each law, as a choice inside one would stop it vectorising."""
+    if driver.law == GAMMA:
+        for lane in range(count):
+            stream, lanes.size[lane] = lane_stream(lanes, lane), 0.0
+            if lanes.age[lane] > 0:
+                stream, lanes.size[lane] = jump(stream, driver)
+            keep_stream(lanes, lane, stream)
+    elif driver.law == EXPONENTIAL:
+        for lane in range(count):
+            stream, lanes.size[lane] = _exponential_jump(lane_stream(lanes, lane), driver)
+            keep_stream(lanes, lane, stream)
+    else:
+        for lane in range(count):
+            stream, lanes.size[lane] = _inverse_gaussian_jump(lane_stream(lanes, lane), driver)
+            keep_stream(lanes, lane, stream)
+
+
+@called
+def add_own_jumps(lanes: Lanes, count: int, driver: Driver) -> None:
+    """Add to each lane's `clock` what its jumps bring by the time that it holds in `age`."""
+    while _next_times(lanes, count, driver):
+        _next_sizes(lanes, count, driver)
+        for lane in range(count):
+            lanes.clock[lane] += lanes.size[lane] * impulse(driver.speed, lanes.age[lane])

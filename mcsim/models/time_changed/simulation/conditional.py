@@ -1,0 +1,254 @@
+"""Exact default times that draw an own clock only for the few names that might default.
+
+Given H, a name defaults at t with density E[ψ(C) (v + β v_H)], where C is its clock, v its variance and
+ψ the density of the passage time. That is at most ψ's peak times (E v + β v_H), which an *envelope*
+bounds for all names. One uniform for each name proposes a time under the envelope, or none. The
+proposal stands with chance ψ(C) over the peak, for a clock drawn in proportion to its variance then.
+
+The envelope's area is a probability, so it runs out at 1. From then on the direct sampler takes over.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from mcsim.engine.drafts import Draft, PathByPath
+from mcsim.engine.elementary import log
+from mcsim.engine.jit import called, inlined, kernel
+from mcsim.engine.lookup import last_at_or_below, places_below
+from mcsim.engine.samplers import gamma, normal
+from mcsim.engine.streams import Stream, exponential, open_substream, uniform
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.limits import MAX_NAMES
+from mcsim.market.holdings import Holdings
+from mcsim.models.time_changed.simulation.clocks import (
+    CommonClock,
+    Lanes,
+    add_own_jumps,
+    draw_common_clock,
+    drifted,
+    empty_common_clock,
+    empty_lanes,
+    impulse,
+    keep_stream,
+    lane_stream,
+)
+from mcsim.models.time_changed.simulation.direct import default_time
+from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
+
+_PEAK = (3 / math.e) ** 1.5 / math.sqrt(2 * math.pi)
+"""Of ψ, for a barrier at -1. It is at a clock of x²/3 and falls as 1/x²."""
+
+_JUDGED_AT_ONCE = 192
+
+
+class _Envelope(NamedTuple):
+    """A height from each node of the common clock to the next, and the area up to each node."""
+
+    own_by_year: Floats
+    common_weight: float
+    height: Floats
+    area: Floats
+
+
+class _Proposals(NamedTuple):
+    name: Ints
+    time: Floats
+    height: Floats
+    span: Floats  # since the common clock's last node
+    common_clock: Floats  # at that node
+    common_variance: Floats
+    squared_distance: Floats
+    loading: Floats
+    slack: Floats  # how far ψ may fall short of its peak, in logarithms; negative once rejected
+
+
+class _Scratch(NamedTuple):
+    common: CommonClock
+    envelope: _Envelope
+    proposals: _Proposals
+    lanes: Lanes
+    draws: Floats  # by name
+    handovers: Floats  # by path
+
+
+class ConditionalSimulator(PathByPath):
+    has_names = True
+
+    def __init__(self, world: World, holdings: Holdings) -> None:
+        super().__init__(holdings)
+        own, peaks = world.own, _PEAK / world.squared_distances
+        impulses = -np.expm1(-(own.speed + 1e-300) * np.arange(world.horizon + 2)) / (own.speed + 1e-300)
+        means = own.initial + (own.inflow - own.speed * (own.initial - own.level)) * impulses
+        self._world, self._weight = world, float((peaks * world.loadings).max())
+        self._own_by_year = peaks.max() * np.maximum(means[:-1], means[1:])  # E v is monotonic
+
+    def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
+        common, room = empty_common_clock(self._world, workspace), _JUDGED_AT_ONCE + self.max_events
+        shape = workspace.array("envelope", 2 * len(common.time)).reshape(2, -1)
+        numbers = workspace.array("proposals", 8 * room).reshape(8, room)
+        scratch = _Scratch(
+            common=common,
+            envelope=_Envelope(self._own_by_year, self._weight, *shape),
+            proposals=_Proposals(workspace.array("proposed names", room, np.int64), *numbers),
+            lanes=empty_lanes(room, workspace),
+            draws=workspace.array("name draws", self.max_events),
+            handovers=workspace.array("handovers", len(draft.ends)),
+        )
+        return _draw(self._world, first_path, scratch, draft)
+
+
+@inlined
+def _fill_envelope(world: World, common: CommonClock, envelope: _Envelope) -> None:
+    """v_H only ever moves towards its level between nodes."""
+    envelope.area[0] = 0.0
+    for node in range(len(common.time) - 1):
+        shared = max(common.variance[node], world.common.level)
+        envelope.height[node] = envelope.own_by_year[int(common.time[node])] + envelope.common_weight * shared
+        span = common.time[node + 1] - common.time[node]
+        envelope.area[node + 1] = envelope.area[node] + envelope.height[node] * span
+
+
+@inlined
+def _time_at(area: float, areas: Floats, common: CommonClock, envelope: _Envelope) -> tuple[uint64, float]:
+    node = last_at_or_below(areas, area)
+    return node, (area - areas[node]) / envelope.height[node]
+
+
+@inlined
+def _propose(world: World, path: int, scratch: _Scratch, count: int) -> tuple[int, float]:
+    """Add a path's proposals to the `count` so far. Returns the new count, and when the envelope runs out."""
+    common, envelope, proposals = (
+        draw_common_clock(world, path, scratch.common),
+        scratch.envelope,
+        scratch.proposals,
+    )
+    _fill_envelope(world, common, envelope)
+    areas, draws = envelope.area[: len(common.time)], scratch.draws
+    for name in range(len(draws)):
+        draws[name] = uniform(open_substream(world.own_key, path, world.places[name]))[1]
+    stop = count + places_below(draws, areas[-1], proposals.name[count:])
+    for each in range(uint64(count), uint64(stop)):
+        name = proposals.name[each]
+        node, span = _time_at(draws[name], areas, common, envelope)
+        proposals.time[each], proposals.span[each] = common.time[node] + span, span
+        proposals.height[each] = envelope.height[node]
+        proposals.common_clock[each], proposals.common_variance[each] = (
+            common.clock[node],
+            common.variance[node],
+        )
+        proposals.squared_distance[each], proposals.loading[each] = (
+            world.squared_distances[name],
+            world.loadings[name],
+        )
+        keep_stream(scratch.lanes, each, uniform(open_substream(world.own_key, path, world.places[name]))[0])
+    if areas[-1] <= 1:
+        return stop, np.inf
+    node, span = _time_at(1.0, areas, common, envelope)
+    return stop, common.time[node] + span
+
+
+@inlined
+def _size_biased_jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
+    if driver.law == GAMMA:
+        stream, size = gamma(stream, driver.shape + 1)
+        return stream, driver.scale * size
+    while True:
+        stream, size = exponential(stream)
+        if driver.law == EXPONENTIAL:
+            stream, more = exponential(stream)
+            return stream, driver.scale * (size + more)
+        # Gamma of shape 1/2 or 3/2 at even odds, above the cut.
+        stream, z = normal(stream)
+        size = driver.scale * (z * z / 2 + size * (z > 0))
+        if size >= driver.cut:
+            return stream, size
+
+
+@inlined
+def _weigh(world: World, proposals: _Proposals, lanes: Lanes, count: int) -> None:
+    """Start each clock. `lanes.size` becomes the impulse of the one jump that the variance is owed to, or 0.
+
+    By the Palm formula, a clock drawn in proportion to its jumps' variance is an ordinary one with one
+    more jump, whose size is drawn in proportion to itself and whose impulse is uniform.
+    """
+    own = world.own
+    for lane in range(count):
+        time, loading = proposals.time[lane], proposals.loading[lane]
+        shared, shared_variance = drifted(
+            world.common, proposals.common_clock[lane], proposals.common_variance[lane], proposals.span[lane]
+        )
+        added = impulse(own.speed, time)
+        gained = (own.initial - own.level) * added
+        stream, draw = uniform(lane_stream(lanes, lane))
+        stream, slack = exponential(stream)
+        keep_stream(lanes, lane, stream)
+        pick = draw * proposals.height[lane] * proposals.squared_distance[lane] * (1 / _PEAK)
+        bound = own.inflow * added + own.initial - own.speed * gained + loading * shared_variance
+        lanes.size[lane] = pick * (1 / own.inflow) if pick < own.inflow * added else 0.0
+        lanes.clock[lane] = own.level * time + gained + loading * shared
+        lanes.age[lane], proposals.slack[lane] = (time, slack) if pick < bound else (0.0, -1.0)
+
+
+@called
+def _judge(world: World, proposals: _Proposals, lanes: Lanes, count: int) -> None:
+    _weigh(world, proposals, lanes, count)
+    for lane in range(count):
+        if lanes.size[lane] > 0:
+            stream, size = _size_biased_jump(lane_stream(lanes, lane), world.own)
+            keep_stream(lanes, lane, stream)
+            lanes.clock[lane] += size * lanes.size[lane]
+    add_own_jumps(lanes, count, world.own)
+    for lane in range(count):
+        ratio = proposals.squared_distance[lane] / (3 * lanes.clock[lane] + 1e-200)
+        proposals.slack[lane] -= 1.5 * (ratio - 1 - log(ratio))
+
+
+@called
+def _hand_over(
+    world: World, path: int, time: float, scratch: _Scratch, draft: Draft, first: int, used: int
+) -> int:
+    """Draw each survivor directly, again and again until it outlives `time`. About half do."""
+    common, gone = draw_common_clock(world, path, scratch.common), scratch.draws
+    gone[:] = 0.0
+    for name in draft.mark[first:used]:
+        gone[name] = 1.0
+    for name in range(len(gone)):
+        stream, default = open_substream(world.own_key, path, world.places[name] + MAX_NAMES), 0.0
+        while not gone[name] and default < time:
+            stream, default = default_time(stream, world, common, name)
+        if not gone[name] and default < world.horizon:
+            draft.time[used], draft.mark[used] = default, name
+            used += 1
+    return used
+
+
+@kernel
+def _draw(world: World, first_path: int, scratch: _Scratch, draft: Draft) -> bool:
+    proposals, used, judged, count = scratch.proposals, 0, 0, 0
+    for last in range(len(draft.ends)):
+        count, scratch.handovers[last] = _propose(world, first_path + last, scratch, count)
+        draft.ends[last] = count  # until the path is judged
+        if count < _JUDGED_AT_ONCE and last + 1 < len(draft.ends):
+            continue
+        _judge(world, proposals, scratch.lanes, count)
+        count = 0
+        for path in range(judged, last + 1):
+            if (first := used) + len(scratch.draws) > len(draft.time):
+                return False
+            for each in range(uint64(count), uint64(draft.ends[path])):
+                draft.time[uint64(used)], draft.mark[uint64(used)] = (
+                    proposals.time[each],
+                    proposals.name[each],
+                )
+                used += proposals.slack[each] > 0
+            if scratch.handovers[path] < world.horizon:
+                used = _hand_over(
+                    world, first_path + path, scratch.handovers[path], scratch, draft, first, used
+                )
+            count, draft.ends[path] = draft.ends[path], used
+        judged, count = last + 1, 0
+    return True

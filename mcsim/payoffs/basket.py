@@ -1,0 +1,45 @@
+"""What single-name and k-th-to-default swaps have in common."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcsim.engine.payoff import Payoff
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError, shown
+from mcsim.payoffs.exact.baskets import basket_legs
+from mcsim.payoffs.setting import Setting
+from mcsim.payoffs.swap import Swap
+from mcsim.payoffs.terms import BasketTerms
+
+
+class BasketSwap(Swap):
+    """A swap on one default among some of the pool's survivors."""
+
+    @abstractmethod
+    def _terms(self, setting: Setting) -> BasketTerms:
+        """Raises InputError if the basket does not suit the pool."""
+
+    def _check(self, setting: Setting) -> None:
+        if reason := setting.model._why_no_counts():
+            raise InputError(reason)
+        self._terms(setting)
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        from mcsim.payoffs.paths.basket import AlikeBasketPayoff, NamedBasketPayoff
+
+        terms = self._terms(setting)
+        return (NamedBasketPayoff if terms.members else AlikeBasketPayoff)(terms, setting.holdings)
+
+    def _exact_legs(self, setting: Setting) -> Floats:
+        return basket_legs(self._terms(setting), setting)
+
+
+def members_of(places: Sequence[int], setting: Setting) -> tuple[int, ...] | None:
+    """Which survivors these names are, unless all are alike."""
+    holdings, pool = setting.holdings, setting.holdings.pool
+    for place in sorted(set(places) & set(pool._gone)) if isinstance(pool.defaults, tuple) else ():
+        name = pool.names[place] if isinstance(pool.names, tuple) else place
+        raise InputError(f"name {shown(name)} is already in default; use only names that are alive")
+    return None if setting.all_alike else tuple(np.searchsorted(holdings.places, places).tolist())
