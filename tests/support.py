@@ -12,11 +12,14 @@ from mcsim.payoffs.exact.counts import counts
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
 
+
+def example(name):
+    return mcsim.load_scenario(SCENARIOS / f"{name}.toml")
+
+
 POOL = mcsim.Pool(names=125, recovery=0.4)
 MARKET = mcsim.Market(rate=0.03)
-CALM = mcsim.load_scenario(SCENARIOS / "itraxx-2006.toml").model
-STIFF = mcsim.load_scenario(SCENARIOS / "itraxx-2008.toml").model
-CLUSTERS = mcsim.load_scenario(SCENARIOS / "clusters-2006.toml").model
+CALM, STIFF, CLUSTERS = (example(name).model for name in ("itraxx-2006", "itraxx-2008", "clusters-2006"))
 
 Z_LIMIT = 4.5
 P_LIMIT = 2 * stats.norm.sf(Z_LIMIT)

@@ -7,13 +7,11 @@ import pytest
 
 import mcsim
 from tests import term_sheet
+from tests.catalogue import SMALL
 from tests.support import Z_LIMIT, clusters, figures, independent, lss
 
 POOL = mcsim.Pool(names=10, recovery=0.35)
-MODELS = {
-    "contagion": mcsim.Contagion(base_intensity=0.07, jumps=[0.03, 0.4], breaks=[4]),
-    "clusters": clusters([1, 4], [1.1, 2], [[0.7, 1.6], [0.05, 0.3]]),
-}
+MODELS = {name: SMALL[name] for name in ("contagion", "clusters")}
 SWAPS = [
     mcsim.Index(maturity=3),
     mcsim.CDS(maturity=2.6),
@@ -44,7 +42,7 @@ every_convention = pytest.mark.parametrize(
 @every_model
 @every_convention
 def test_swaps_pay_what_the_term_sheet_says(model, conventions, rate):
-    paths = term_sheet.paths_of(mcsim.simulate(model, pool=POOL, horizon=4, paths=160, seed=1))
+    paths = term_sheet.paths_of(mcsim.simulate(model, pool=POOL, horizon=4, paths=160, seed=1), POOL)
     market = mcsim.Market(rate=rate)
     priced = figures(model, SWAPS, "monte-carlo", POOL, market, paths=160, conventions=conventions)
     assert any(measures["par_spread"].warning is None for measures in priced)

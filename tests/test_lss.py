@@ -30,10 +30,16 @@ SHARP = mcsim.Contagion(base_intensity=0.08, jumps=[0.1, 150], breaks=[4])
 RATE = 0.06
 
 
+def tranche_state(trade, conventions, defaults):
+    return term_sheet.state(
+        trade, conventions, SMALL, term_sheet.Event(0, defaults, defaults / 10, defaults / 6, None)
+    )
+
+
 def remaining_by_ode(trade, conventions):
     """The backward equation, solved by SciPy: a function from time to today's (leg, defaults) values."""
     generator = setting_of(SHARP, SMALL).chain.generator(0)
-    paid, outstanding = np.array([term_sheet.state(trade, conventions, SMALL, n) for n in range(7)]).T
+    paid, outstanding = np.array([tranche_state(trade, conventions, n) for n in range(7)]).T
     legs, solutions = np.zeros((2, 7)), []
     for begin, end in reversed(list(pairwise(term_sheet.dates(trade, conventions)))):
 
@@ -81,10 +87,10 @@ def test_remaining_values_solve_the_backward_equation(conventions):
 
 def ending(trade, conventions, path):
     steps = trade.loss_trigger
-    for time in sorted([*steps.breaks, *(when for when, _ in path if when < trade.maturity)]):
-        defaults = max(count for when, count in path if when <= time)
+    for time in sorted([*steps.breaks, *(when for when, *_ in path if when < trade.maturity)]):
+        defaults = max(count for when, count, *_ in path if when <= time)
         level = steps.levels[sum(time >= at for at in steps.breaks)]
-        paid = term_sheet.state(trade, conventions, SMALL, defaults)[0]
+        paid = tranche_state(trade, conventions, defaults)[0]
         if defaults / 10 >= level or paid >= 1 / trade.leverage:
             return time, defaults, paid
     return None
@@ -95,7 +101,7 @@ def test_it_pays_what_the_term_sheet_says(conventions):
     steps = {"breaks": [1, 2], "levels": [0.3, 0.6, 0.2]}
     trade = lss(attach=0.15, maturity=3, coupon=0.03, leverage=3.5, loss_trigger=steps)
     remaining, rows = remaining_by_ode(trade, conventions), []
-    for path in term_sheet.paths_of(mcsim.simulate(SHARP, pool=SMALL, horizon=3, paths=400, seed=1)):
+    for path in term_sheet.paths_of(mcsim.simulate(SHARP, pool=SMALL, horizon=3, paths=400, seed=1), SMALL):
         end = ending(trade, conventions, path)
         flows = term_sheet.legs(trade, conventions, SMALL, RATE, path, end[0] if end else math.inf)
         pv, gap = np.dot(flows, [1, -trade.coupon]), 0.0
@@ -119,7 +125,7 @@ def test_exact_gap_risk_matches_adaptive_quadrature_across_its_kinks():
         lss(attach=0.15, maturity=2, coupon=0.05, leverage=4, loss_trigger=0.2),
         mcsim.Conventions(),
     )
-    remaining, paid = remaining_by_ode(trade, conventions), term_sheet.state(trade, conventions, SMALL, 2)[0]
+    remaining, paid = remaining_by_ode(trade, conventions), tranche_state(trade, conventions, 2)[0]
     first, second = 6 * 0.08, 5 * 0.18
 
     def shortfall(time):

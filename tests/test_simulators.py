@@ -5,48 +5,33 @@ import pandas as pd
 import pytest
 
 import mcsim
-from tests.support import (
-    CALM,
-    CLUSTERS,
-    P_LIMIT,
-    POOL,
-    STIFF,
-    chi_square_p,
-    clusters,
-    count_law,
-    independent,
-)
-
-CASES = {
-    "calm": (CALM, 125),
-    "stiff": (STIFF, 125),
-    "one name": (independent(0.2), 1),
-    "near-certain default": (independent(1.2), 40),
-    "contagion that dies out": (mcsim.Contagion(base_intensity=0.3, jumps=[-0.1, 0], breaks=[4]), 6),
-    "clusters": (CLUSTERS, 125),
-    "clusters beyond the pool": (clusters([1, 2, 2, 50], [2], [[1], [0.3], [0.2], [0.1]]), 7),
-    "clusters with a pause": (clusters([2, 5], [1, 2, 3], [[0.5, 0.5, 0.5], [0, 0, 0.4]]), 30),
-}
+from tests.catalogue import CASES, GAMMA_NAMES, STEADY, cir, copula, gamma_clusters, matrix, pool
+from tests.support import P_LIMIT, POOL, STIFF, chi_square_p, clusters, count_law, independent
 
 
-@pytest.mark.parametrize(("model", "names"), CASES.values(), ids=CASES)
-def test_counts_follow_the_law(model, names):
-    pool = mcsim.Pool(names=names, recovery=0.4)
+@pytest.mark.parametrize(("model", "pool"), CASES.values(), ids=CASES)
+def test_counts_follow_the_law(model, pool):
     events = mcsim.simulate(model, pool=pool, horizon=8, paths=100_000, seed=1)
-    for time in 0.6, 2.5, 5 if names < 125 else 8:
-        counts = events[events.time <= time].groupby("path").defaults.last()
-        observed, law = np.bincount(counts, minlength=names + 1), count_law(model, time, pool)
+    for time in 0.6, 2.5, 5 if pool.names < 125 else 8:
+        counts = events[events.time <= time].groupby("path").defaults.last() - events.defaults[0]
+        law = count_law(model, time, pool)
+        observed = np.bincount(counts, minlength=len(law))
+        assert law.sum() == pytest.approx(1, abs=1e-9) and law.min() > -1e-9
         assert chi_square_p(observed, law) > P_LIMIT
-        assert not observed[law == 0].any()
+        assert not observed[law < 1e-11].any()
 
 
-@pytest.mark.parametrize("model", [STIFF, CLUSTERS])
-def test_a_path_depends_only_on_its_seed_and_number(model):
-    long = mcsim.simulate(model, pool=POOL, horizon=7, paths=40_000, seed=3)
-    short = mcsim.simulate(model, pool=POOL, horizon=4, paths=1001, seed=3)
-    cut = long[(long.path < 1001) & (long.time < 4)].reset_index(drop=True)
-    pd.testing.assert_frame_equal(short, cut, check_exact=True)
-    assert not short.equals(mcsim.simulate(model, pool=POOL, horizon=4, paths=1001, seed=4))
+@pytest.mark.parametrize(("model", "pool"), CASES.values(), ids=CASES)
+def test_a_path_depends_only_on_its_seed_and_number(model, pool):
+    long = mcsim.simulate(model, pool=pool, horizon=7, paths=30_000, seed=3)
+    short = mcsim.simulate(model, pool=pool, horizon=4.4, paths=1001, seed=3)
+    cut = long[(long.path < 1001) & (long.time < 4.4)].reset_index(drop=True)
+    # A time-changed default is a root, and its bracket may end at the horizon.
+    pd.testing.assert_frame_equal(short, cut, rtol=1e-10 if model.kind == "time-changed" else 0, atol=0)
+    assert not short.equals(mcsim.simulate(model, pool=pool, horizon=4.4, paths=1001, seed=4))
+    steps = long.diff()[long.path.diff() == 0]
+    assert (steps.time >= 0).all() and (steps.defaults > 0).all()
+    assert "name" not in long or not long.duplicated(["path", "name"]).any()
 
 
 @pytest.mark.parametrize("model", [STIFF, clusters([1, 60], [1], [[2], [0.5]])])
@@ -59,6 +44,24 @@ def test_the_table_has_every_path_in_order(model):
     np.testing.assert_allclose(events.loss, events.defaults * 0.6 / 125, rtol=1e-15)
 
 
-@pytest.mark.parametrize("model", [independent(0), clusters([1], [5], [[0]])])
-def test_a_zero_intensity_gives_no_events(model):
-    assert len(mcsim.simulate(model, pool=POOL, horizon=5, paths=1000)) == 1000
+@pytest.mark.parametrize(
+    ("model", "pool"),
+    [
+        (independent(0), POOL),
+        (clusters([1], [5], [[0]]), POOL),
+        (
+            gamma_clusters([1, 1, 1]).replace(
+                intensity={"kind": "gamma", "knots": [1], "cumulated": [[0]] * 3, "scale": [1] * 3}
+            ),
+            POOL,
+        ),
+        (cir(0, 0, 0, 1), POOL),
+        (copula(0.5), pool(9, hazard_rate=0)),
+        (matrix([0, 0], 1), pool(2)),
+        (GAMMA_NAMES.replace(idiosyncratic=STEADY.replace(initial=0), loading=0), POOL),
+        (GAMMA_NAMES.replace(idiosyncratic=STEADY.replace(initial=0), loading=0, sampler="direct"), POOL),
+    ],
+)
+def test_a_zero_intensity_gives_no_events(model, pool):
+    assert len(mcsim.simulate(model, pool=pool, horizon=5, paths=1000)) == 1000
+    assert count_law(model, 5, pool)[0] == pytest.approx(1, abs=1e-10)

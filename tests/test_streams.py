@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcsim.engine import elementary
+from mcsim.engine import elementary, samplers
 from mcsim.engine.streams import Purpose, exponential, open_stream, random_bits, stream_key, uniform
 from tests.support import P_LIMIT, Z_LIMIT, chi_square_p
 
@@ -48,6 +48,38 @@ def test_samplers_follow_their_laws(sampler, law, shape):
     assert stats.kstest(draws(sampler, KEY, np.empty(shape)).ravel(), law.cdf).pvalue > P_LIMIT
 
 
+@numba.njit
+def shaped_draws(sampler, key, parameters):
+    return np.array([sampler(open_stream(key, path), *parameters)[1] for path in range(400_000)])
+
+
+@pytest.mark.parametrize(
+    ("sampler", "parameters", "law"),
+    [
+        (samplers.normal, (), stats.norm),
+        *((samplers.gamma, (shape,), stats.gamma(shape)) for shape in (0.02, 0.7, 1.0, 35.0, 1e9)),
+        *((samplers.beta, shapes, stats.beta(*shapes)) for shapes in [(2.0, 3.0), (0.1, 0.6), (9e4, 5e4)]),
+    ],
+)
+def test_continuous_samplers(sampler, parameters, law):
+    assert stats.kstest(shaped_draws(sampler, KEY, parameters), law.cdf).pvalue > P_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("sampler", "parameter", "law"),
+    [
+        *((samplers.poisson, mean, stats.poisson(mean)) for mean in (0.01, 1.6, 19.9, 20.0, 700.0, 9e8, 2e9)),
+        *((samplers.logarithmic, scale, stats.logser(scale / (1 + scale))) for scale in (0.01, 1.5, 300.0)),
+    ],
+)
+def test_discrete_samplers(sampler, parameter, law):
+    edges = np.unique(law.ppf([1e-4, 1e-3, *np.linspace(0.01, 0.99, 50), 0.999, 0.9999]))
+    observed = np.bincount(
+        np.searchsorted(edges, shaped_draws(sampler, KEY, (parameter,))), minlength=len(edges) + 1
+    )
+    assert chi_square_p(observed, np.diff([0, *law.cdf(edges), 1])) > P_LIMIT
+
+
 def test_neighbouring_paths_draws_seeds_and_purposes_are_independent():
     keys = KEY, stream_key(8, Purpose.ARRIVALS), stream_key(7, Purpose.CLUSTER_SIZES)
     base, next_seed, next_purpose = (draws(uniform, key, np.empty((400_001, 2))) for key in keys)
@@ -67,3 +99,8 @@ def test_exp_is_right_to_the_last_bits():
     values = np.linspace(-25, 10, 100_001)  # every rate and maturity that is allowed
     np.testing.assert_allclose(mapped(elementary.exp, values), np.exp(values), rtol=2e-15)
     assert elementary.exp(0.0) == 1
+
+
+def test_sin_is_right_to_the_last_bits():
+    values = np.linspace(-np.pi / 2, np.pi / 2, 100_000)
+    np.testing.assert_allclose(mapped(elementary.sin, values), np.sin(values), rtol=1e-15)
