@@ -16,8 +16,8 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-benchmark: $(VENV)/.has-test
-	$(BIN)/python -m benchmarks
+benchmark: $(VENV)/.has-mcsim $(VENV)/financepy/.installed
+	FINANCEPY_PYTHON=$(VENV)/financepy/bin/python $(BIN)/python -m benchmarks
 
 clean:
 	rm -rf $(VENV) dist .hypothesis .*_cache
@@ -34,3 +34,9 @@ $(VENV)/.has-mcsim: pyproject.toml | $(BIN)/pip
 $(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ $(VENV)/.has-mcsim
+
+# FinancePy is GPL and pins an old Numba, so it gets an environment of its own.
+$(VENV)/financepy/.installed: | $(BIN)/pip
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet financepy==1.1.2
+	@touch $@

@@ -1,43 +1,24 @@
 """Print each figure of docs/performance.md beside its target. Exit with 1 if one is missed."""
 
-import math
 import multiprocessing
 import operator
 import statistics
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 import mcsim
 from benchmarks import numpy_baseline
-from benchmarks.timing import run_python, timed
+from benchmarks.figure import Figure
+from benchmarks.models import against_financepy, model_speeds
+from benchmarks.timing import DRAWS, SCENARIOS, drawing, example, pricing, run_python, timed
 
-SCENARIOS = Path(__file__).parents[1] / "scenarios"
 BOOK = SCENARIOS / "itraxx-2006.toml"
 PATHS = 10**7
 LONG_RUN = 10**8
 NUMPY_PATHS = 2**20
-DRAWS = 10**6
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    at_least: float = -math.inf
-    at_most: float = math.inf
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        target = f">= {self.at_least:g}" if self.at_least > -math.inf else ""
-        target = f"<= {self.at_most:g}" if self.at_most < math.inf else target
-        return f"{self.name:62} {self.value:7.2f}  {target:8} {'' if self.met else 'MISSED'}".rstrip()
 
 
 def footprint() -> Iterator[Figure]:
@@ -56,26 +37,18 @@ def footprint() -> Iterator[Figure]:
     yield Figure("  over that at 1e6", large / small, at_most=1.05)
 
 
-def _pricing(scenario: mcsim.Scenario, paths: int, threads: int = 1) -> Callable[[], object]:
-    return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
-
-
 def speed() -> Iterator[Figure]:
     book = mcsim.load_scenario(BOOK)
     _require_agreement(book)
-    random, samples = np.random.default_rng(1), np.empty(DRAWS)
-    others = {
-        name: book.replace(model=mcsim.load_scenario(SCENARIOS / f"{example}.toml").model)
-        for name, example in [("Contagion 2008", "itraxx-2008"), ("Clusters 2006", "clusters-2006")]
-    }
+    stiff = book.replace(model=example("itraxx-2008").model)
     chunks = {
         f"numpy {chunk}": partial(numpy_baseline.par_spreads, book, NUMPY_PATHS, chunk)
         for chunk in (2**15, 2**16, 2**17, 2**18)
     }
     jobs: dict[str, Callable[[], object]] = {
-        "draw": lambda: random.standard_exponential(out=samples),
-        "book": _pricing(book, PATHS),
-        **{name: _pricing(scenario, PATHS // 5) for name, scenario in others.items()},
+        "draw": drawing(),
+        "book": pricing(book, PATHS),
+        "stiff": pricing(stiff, PATHS // 5),
         **chunks,
     }
     seconds = timed(jobs, rounds=20)
@@ -87,17 +60,16 @@ def speed() -> Iterator[Figure]:
     yield Figure("  draws a path", path / draw, at_most=20)
     yield Figure("  NumPy's draws a path", numpy_path / draw)
     yield Figure("  times faster than NumPy", numpy_path / path, at_least=2.5)
-    for name in others:
-        yield Figure(f"{name}, draws a path", seconds[name] / (PATHS // 5) / draw)
+    yield Figure("Contagion 2008, draws a path", seconds["stiff"] / (PATHS // 5) / draw)
 
 
 def scaling() -> Iterator[Figure]:
     book = mcsim.load_scenario(BOOK)
     with multiprocessing.get_context("spawn").Pool(2) as processes:
         jobs: dict[str, Callable[[], object]] = {
-            "one": _pricing(book, LONG_RUN),
-            "two": _pricing(book, LONG_RUN, threads=2),
-            "processes": partial(processes.map, operator.call, [_pricing(book, LONG_RUN // 2)] * 2, 1),
+            "one": pricing(book, LONG_RUN),
+            "two": pricing(book, LONG_RUN, threads=2),
+            "processes": partial(processes.map, operator.call, [pricing(book, LONG_RUN // 2)] * 2, 1),
         }
         # Not the fastest round: on a shared machine one core is undisturbed far more often than two.
         seconds = timed(jobs, rounds=10, summary=statistics.mean)
@@ -116,7 +88,7 @@ def _require_agreement(book: mcsim.Scenario) -> None:
 def main() -> int:
     missed = False
     # Memory comes first: a child's peak starts from its parent's size.
-    for figures in footprint(), speed(), scaling():
+    for figures in footprint(), speed(), model_speeds(), against_financepy(), scaling():
         for figure in figures:
             print(figure, flush=True)
             missed |= not figure.met

@@ -5,6 +5,28 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mcsim
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+DRAWS = 10**6
+
+
+def example(name: str) -> mcsim.Scenario:
+    return mcsim.load_scenario(SCENARIOS / f"{name}.toml")
+
+
+def pricing(scenario: mcsim.Scenario, paths: int, threads: int = 1) -> Callable[[], object]:
+    return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
+
+
+def drawing() -> Callable[[], object]:
+    """The yardstick: NumPy filling an array with DRAWS standard exponentials."""
+    return partial(np.random.default_rng(1).standard_exponential, out=np.empty(DRAWS))
 
 
 def timed(

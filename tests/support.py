@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 import mcsim
+from mcsim.cli.commands import app
 from mcsim.payoffs.exact.counts import counts
 
 ROOT = Path(__file__).parents[1]
@@ -51,6 +53,13 @@ def count_law(model, time, pool=POOL):
     """The exact chance of each number of further defaults."""
     setting = setting_of(model, pool)
     return counts(setting.law, np.array([float(time)]), setting)[0]
+
+
+def refusal(*arguments):
+    run = CliRunner().invoke(app, [str(argument) for argument in arguments])
+    assert (run.exit_code, run.stdout) == (2, "")
+    [message] = run.stderr.splitlines()
+    return message
 
 
 def lss(**terms):

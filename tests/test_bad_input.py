@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import mcsim
 from mcsim.cli.commands import app
-from tests.support import CALM, MARKET, POOL, SCENARIOS, lss
+from tests.support import CALM, MARKET, POOL, SCENARIOS, lss, refusal
 
 CONTAGION = (SCENARIOS / "itraxx-2008.toml").read_text()
 CLUSTERS = (SCENARIOS / "clusters-2006.toml").read_text()
@@ -87,13 +87,6 @@ FAULTS = [
     (BASKETS, '{ par_spread', '{ parspread', ["expected", 'did you mean "par_spread"']),
     (BASKETS, '"26.13bp"', '26.13', ["expected.par_spread", '"26.13bp"']),
 ]  # fmt: skip
-
-
-def refusal(*arguments):
-    run = CliRunner().invoke(app, [str(argument) for argument in arguments])
-    assert (run.exit_code, run.stdout) == (2, "")
-    [message] = run.stderr.splitlines()
-    return message
 
 
 @pytest.mark.parametrize(("text", "old", "new", "phrases"), FAULTS, ids=[fault[2][:24] for fault in FAULTS])

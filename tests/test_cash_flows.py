@@ -8,7 +8,7 @@ import pytest
 import mcsim
 from tests import term_sheet
 from tests.catalogue import SMALL
-from tests.support import Z_LIMIT, clusters, figures, independent, lss
+from tests.support import Z_LIMIT, figures, independent, lss
 
 POOL = mcsim.Pool(names=10, recovery=0.35)
 MODELS = {name: SMALL[name] for name in ("contagion", "clusters")}

@@ -1,8 +1,10 @@
-"""The published parameter sets, and the trades that reference.csv prices under them."""
+"""The parameter sets, and the trades that reference.csv prices under them."""
 
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import mcsim
 
@@ -14,20 +16,31 @@ _MODEL_2004 = mcsim.Contagion(
 )
 
 
+def _tranches(maturity: float, *strikes: int, coupon: float = 0.05) -> list[Any]:
+    return [
+        mcsim.Index(id="index", maturity=maturity),
+        *(
+            mcsim.Tranche(
+                id=f"{a}-{d}", attach=a / 100, detach=d / 100, coupon=coupon * (a == 0), maturity=maturity
+            )
+            for a, d in pairwise(strikes or [0, 3, 6, 9, 12, 22])
+        ),
+    ]
+
+
+def _forwards(maturity: float) -> list[Any]:
+    forward = mcsim.ForwardTranche(id="forward", attach=0.03, detach=0.06, start=2, maturity=maturity)
+    return [forward, forward.replace(id="forward-reset", reset=True)]
+
+
 def _book(maturity: float, lss_coupon: float) -> list[Any]:
     term: dict[str, Any] = {"maturity": maturity}
-    mezzanine = {**term, "attach": 0.03, "detach": 0.06, "start": 2}
     senior = {**term, "attach": 0.22, "detach": 1}
     levered = {**senior, "coupon": lss_coupon, "leverage": 10}
     return [
-        mcsim.Index(id="index", **term),
-        *(
-            mcsim.Tranche(id=f"{a}-{d}", attach=a / 100, detach=d / 100, coupon=0.05 * (a == 0), **term)
-            for a, d in pairwise([0, 3, 6, 9, 12, 22])
-        ),
+        *_tranches(maturity),
+        *_forwards(maturity),
         mcsim.Tranche(id="22-100-amortising", amortise_recoveries=True, **senior),
-        mcsim.ForwardTranche(id="forward", **mezzanine),
-        mcsim.ForwardTranche(id="forward-reset", reset=True, **mezzanine),
         mcsim.CDS(id="cds", accrual_on_default=True, **term),
         mcsim.KthToDefault(id="1-of-5", k=1, basket_size=5, accrual_on_default=True, **term),
         mcsim.KthToDefault(id="3-of-25", k=3, basket_size=25, accrual_on_default=True, **term),
@@ -37,14 +50,61 @@ def _book(maturity: float, lss_coupon: float) -> list[Any]:
     ]
 
 
-def _case(example: str, **changes: Any) -> mcsim.Scenario:
-    shipped = mcsim.load_scenario(Path(__file__).parents[1] / "scenarios" / f"{example}.toml")
-    return shipped.replace(simulation=mcsim.Simulation(paths=2_000_000, seed=1), **changes)
+def _example(name: str) -> mcsim.Scenario:
+    return mcsim.load_scenario(Path(__file__).parents[1] / "scenarios" / f"{name}.toml")
 
+
+def _case(example: str, paths: int = 2_000_000, **changes: Any) -> mcsim.Scenario:
+    conventions = mcsim.Conventions(accrual_on_default=False, amortise_recoveries=False)
+    simulation = mcsim.Simulation(paths=paths, seed=1)
+    return _example(example).replace(simulation=simulation, conventions=conventions, **changes)
+
+
+# The rest are synthetic.
+_CLUSTERS: Any = _example("clusters-2006").model
+_MEANS = {"knots": _CLUSTERS.intensity.knots, "cumulated": _CLUSTERS.intensity.cumulated}
+_GAMMA_CLUSTERS = _CLUSTERS.replace(
+    intensity={"kind": "gamma", **_MEANS, "scale": [1.5, 0.5, 0.1, 0.1, 0.05]}
+)
+_TWO_SCENARIOS = _CLUSTERS.replace(
+    intensity={
+        "kind": "scenarios",
+        "knots": _MEANS["knots"],
+        "probabilities": [0.8, 0.2],
+        "cumulated": np.multiply.outer([0.5, 3], _MEANS["cumulated"]),
+    }
+)
+_CIR: Any = _example("clusters-cir").model
+_GAMMA_NAMES = _example("time-changed").model._for_validation()
+_IG_NAMES = _GAMMA_NAMES.replace(
+    idiosyncratic=mcsim.InverseGaussianOU(speed=3, a=0.16, b=0.6, initial=0.25),
+    common=mcsim.InverseGaussianOU(speed=0.22, a=0.32, b=1.12, initial=0.036),
+)
+_MATRIX = mcsim.ContagionMatrix(
+    base_intensities=(0.004, 0.008, 0.012, 0.02, 0.006, 0.03),
+    jumps=tuple(tuple(0.004 * ((2 * i + j) % 5) * (i != j) for j in range(6)) for i in range(6)),
+)
+_POOL_DEFAULTS = [mcsim.KthToDefault(id=f"{k}-of-125", k=k, maturity=5) for k in (1, 5)]
 
 CASES = {
     "contagion-2004": _case("itraxx-2006", trades=_book(5, 0.0002), model=_MODEL_2004),
     "contagion-2006": _case("itraxx-2006", trades=_book(5, 0.00014)),
     "contagion-2008": _case("itraxx-2008", trades=_book(5, 0.0066)),
     "clusters-2006": _case("clusters-2006", trades=_book(7, 0.00025)),
+    "clusters-gamma": _case("clusters-2006", trades=_tranches(7) + _forwards(7), model=_GAMMA_CLUSTERS),
+    "clusters-scenarios": _case("clusters-2006", trades=_tranches(7), model=_TWO_SCENARIOS),
+    "clusters-cir": _case(
+        "clusters-cir", trades=_tranches(5), model=_CIR.replace(intensity=_CIR.intensity.replace(jump_rate=0))
+    ),
+    "clusters-loss": _case("clusters-loss-2005", trades=_tranches(10)),
+    "jump-cir": _case("jump-cir-2009", trades=_tranches(5) + _forwards(5) + _POOL_DEFAULTS),
+    "gamma-ou": _case("time-changed", 500_000, trades=_tranches(5) + _forwards(5)[:1], model=_GAMMA_NAMES),
+    "ig-ou": _case("time-changed", 500_000, trades=_tranches(5) + _forwards(5)[:1], model=_IG_NAMES),
+    "gaussian-copula": _case("copula", trades=_tranches(5, 0, 3, 6, 10, 100, coupon=0)),
+    "contagion-matrix": _case(
+        "contagion-matrix",
+        trades=_tranches(5, 0, 10, 25, 60),
+        model=_MATRIX,
+        pool=mcsim.Pool(names=6, recovery=(0.4, 0.3, 0.5, 0.25, 0.4, 0.35)),
+    ),
 }

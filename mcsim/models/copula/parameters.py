@@ -10,7 +10,15 @@ from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import fraction, is_list, require_count, require_increasing, sized
+from mcsim.inputs.fields import (
+    fraction,
+    is_list,
+    percent,
+    read_number,
+    require_count,
+    require_increasing,
+    sized,
+)
 from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH
 from mcsim.inputs.spec import Spec
 from mcsim.market.holdings import Holdings
@@ -18,7 +26,11 @@ from mcsim.market.holdings import Holdings
 MAX_CORRELATION = 0.9999
 """The law needs ever more nodes towards 1, where names no longer default one at a time."""
 
-_CORRELATION = fraction(0, MAX_CORRELATION)
+
+def _read_value(value: object) -> float:
+    if read_number(value, units=True) == 1:
+        raise InputError(f'at 100% names default all at once; use at most "{percent(MAX_CORRELATION)}"')
+    return fraction(0, MAX_CORRELATION).func(value)
 
 
 class BaseCorrelation(Spec):
@@ -27,7 +39,7 @@ class BaseCorrelation(Spec):
     detach: Annotated[tuple[Annotated[float, fraction(MIN_WIDTH, 1)], ...], sized(1, MAX_KNOTS)]
     """Increasing strikes."""
 
-    values: Annotated[tuple[Annotated[float, _CORRELATION], ...], sized(1, MAX_KNOTS)]
+    values: Annotated[tuple[Annotated[float, BeforeValidator(_read_value)], ...], sized(1, MAX_KNOTS)]
     """One correlation for each."""
 
     @model_validator(mode="after")
@@ -44,7 +56,7 @@ def _read_correlation(value: object) -> object:
         return BaseCorrelation(**value)
     if is_list(value):
         raise InputError('write base correlations as { detach = ["3%", "7%"], values = ["47%", "57%"] }')
-    return _CORRELATION.func(value)
+    return _read_value(value)
 
 
 class GaussianCopula(Model):

@@ -1,0 +1,123 @@
+"""What a model or pool cannot honour is refused by its key, never ignored."""
+
+import pytest
+
+import mcsim
+from tests.catalogue import matrix, pool
+from tests.support import SCENARIOS, figures, refusal
+
+LSS = '[[trades]]\nkind = "lss"\nattach = 0.22\ndetach = 1\nmaturity = 5\nleverage = 5\n\n[[trades]]'
+RESET = "start = 2\nreset = true"
+BETA = '{ kind = "beta", mean = 0.4, stdev = 0.2 }'
+BASE = '{ detach = ["3%", "10%"], values = ["20%", "40%"] }'
+UNEQUAL = str([0.4] * 124 + [0.3])
+
+# By example: some of its text, what that becomes, what the message must say, and the method if not simulation.
+REFUSALS = {
+    "itraxx-2008": [
+        ('"40%"', UNEQUAL, "pool.recovery: the contagion model does not say which names"),
+        ('"40%"', f'0.4\nweights = {UNEQUAL}', "pool.weights: the contagion model does not say which names"),
+        ('"40%"', "0.4\nhazard_rate = 0.01", "pool.hazard_rate: the contagion model has default rates"),
+        ('"40%"', BETA, "fixed recovery"),
+        ('"40%"', "0.4\ndefaults = 13", "the trade has ended"),
+        ('"40%"', "0.4\ndefaults = 125", "pool.defaults: no name of 125 is left"),
+        ('"40%"', "0.4\nloss = 0.01", "pool.loss: 1% is more than the 0%"),
+        ('"40%"', "[0.4, 0.4]", "pool.recovery: has 2 items, not 125"),
+        ('"40%"', "0.4\ndefaults = [125]", "pool.defaults[0]: there is no name 125; places count from 0"),
+        ('"40%"', '0.4\ndefaults = ["Bank"]', "the pool has no labels"),
+        ('"40%"', "0.4", 'is for "jump-cir", not "contagion"', "large-pool"),
+    ],
+    "baskets": [('"40%"', "0.4\ndefaults = 101", "basket_size: 25 is more than the pool has alive")],
+    "seasoned-pool": [
+        ('loss = "4.2%"', "", "pool.loss: a random recovery does not say"),
+        ('"4.2%"', '"6%"', "pool.loss: 6% is more than the 5%"),
+        ('["Airline"]', "1", "pool.defaults: the names differ"),
+        ('["Airline"]', '["Airline", 0]', "pool.defaults[1]: 0 comes twice"),
+        ('"Builder"', '"Bank"', 'pool.names[1]: "Bank" comes twice'),
+        ("[5, 20,", "[0, 20,", "pool.weights[0]"),
+        ('stdev = "20%"', 'stdev = "49%"', "pool.recovery.stdev: a Beta recovery with mean 40% cannot vary by 49%"),
+        ('"beta", mean = "40%", stdev = "20%"', '"discrete", values = [0, 1], probabilities = [0.5, 0.4]', "add up to 0.9"),
+        ('name = "Retailer"', 'name = "retailler"', 'did you mean "Retailer"'),
+        ('name = "Retailer"', 'name = "Airline"', 'name "Airline" is already in default'),
+        ('name = "Retailer"', "", "name: the names differ"),
+        ('basket = ["Bank", "Insurer"]', "basket_size = 2", "basket_size: the names differ"),
+        ('basket = ["Bank", "Insurer"]', "", "k counts from today"),
+        ("k = 1", "k = 1\nbasket_size = 2", "remove one of the two"),
+        ("k = 1", "k = 3", "a basket of 2 has no default 3"),
+    ],
+    "copula": [
+        ("[[trades]]", LSS, "no spread dynamics"),
+        ('hazard_rate = "1%"', "", "pool.hazard_rate: the gaussian-copula model needs this key"),
+        ('"30%"', "30", 'did you mean "30%"'),
+        ('"30%"', "1", 'at most "99.99%"'),
+        ('"30%"', "[0.2, 0.3]", "write base correlations as"),
+        ('"30%"', BASE, "has no paths"),
+        ('"30%"', BASE, '"second-of-10"]: base correlation is only for tranches', "analytic"),
+        ('"30%"', BASE.replace("10%", "9%"), "add one at 10%", "analytic"),
+    ],
+    "jump-cir-2009": [
+        ("jump_shape = 10", "", "model.jump_shape: jumps need"),
+        ("0.08774\njump_shape = 10", "[1, 2, 3]\njump_shape = [1, 2]", "model.jump_shape: has 2 items, not 3"),
+        ("1.268, 1.111]", "1.268]", "model.clock.slopes: has 2 items, not 3"),
+        ("[model.clock]", "changes = [{ start = 1 }]\n[model.clock]", "model.changes[0]: this changes nothing"),
+        ("[model.clock]", "changes = [{ start = 1, initial = 2 }]\n[model.clock]", "changes[0].initial: unknown key"),
+        ("[model.clock]", "changes = [{ start = 2, level = 1 }, { start = 1, level = 2 }]\n[model.clock]", "sort"),
+        ('"40%"', "0.4", "covers neither a basket nor a reset", "large-pool"),
+        ('"40%"', BETA, "for a fixed recovery", "large-pool"),
+    ],
+    "time-changed": [
+        ("barrier = -3", "barrier = 3", "model.barrier: a name starts at 0 and defaults below it; did you mean -3?"),
+        ("loading = 1", "loading = [1, 2]", "model.loading: has 2 items, not 125"),
+        ("a = 0.135", "a = 400", "model.idiosyncratic.a: a × speed is 1,200 jumps a year"),
+        ('"gamma-ou"\nspeed = 3\na = 0.135', '"ig-ou"\nspeed = 3\na = 400', "model.idiosyncratic: simulating this"),
+        ('"gamma-ou"', '"gamma"', 'did you mean "gamma-ou"'),
+        ("start = 2", RESET, '"forward"]: a reset needs the law', "analytic"),
+    ],
+    "contagion-matrix": [
+        ("[0, 0.15,", "[0.1, 0.15,", "model.jumps[0][0]: a name's own default"),
+        ("[0, 0.15,", "[0, -0.15,", "model.jumps[0]: these negative jumps can take the intensity to -0.142"),
+        ("[0, 0.15,", "[0,", "model.jumps[0]: has 4 items, not 5"),
+        (', "Utility"]\nrecovery = ["30%", ', "]\nrecovery = [", "model.base_intensities: has 5 items, not 4"),
+    ],
+    "clusters-cir": [
+        ("[0.9, 0.06, 0.004]", "[0.9, 0.06]", "model.intensity.level: has 2 items, not 3"),
+        ("[0, 0, 0.05]", "[0.05]", "model.intensity.jump_rate: has 1 items, not 3"),
+        ("[1, 4, 30]", "[1, 4]", "model.intensity.initial: has 3 items, not 2"),
+    ],
+    "clusters-loss-2005": [
+        ('kind = "index"', 'kind = "kth-to-default"\nk = 1', "draws losses, not defaults"),
+        ('kind = "index"', 'kind = "cds"', "draws losses, not defaults"),
+        ('"30%"', BETA, "pool.recovery: with loss_units"),
+    ],
+}  # fmt: skip
+CASES = [(name, *fault, "monte-carlo")[:5] for name, faults in REFUSALS.items() for fault in faults]
+
+
+@pytest.mark.parametrize(
+    ("example", "old", "new", "phrase", "method"), CASES, ids=[case[3] for case in CASES]
+)
+def test_a_refusal_gives_its_reason(tmp_path, example, old, new, phrase, method):
+    text = (SCENARIOS / f"{example}.toml").read_text()
+    assert old in text
+    (tmp_path / "trade.toml").write_text(text.replace(old, new, 1), "utf-8")
+    assert phrase in refusal("price", tmp_path / "trade.toml", "--method", method)
+
+
+@pytest.mark.parametrize(
+    ("names", "jump", "trade", "phrase"),
+    [
+        (17, 0.1, mcsim.Index(maturity=5), "at most 16 names"),
+        (
+            11,
+            0.1,
+            mcsim.ForwardTranche(attach=0, detach=0.1, start=1, maturity=5, reset=True),
+            "at most 10 names",
+        ),
+        (12, 1e6, mcsim.Index(maturity=5), "too stiff"),
+    ],
+)
+def test_beyond_its_law_a_matrix_is_still_simulated(names, jump, trade, phrase):
+    model = matrix([0.01] * names, jump)
+    assert figures(model, [trade], "monte-carlo", pool(names))[0]["pv"].value > 0
+    with pytest.raises(mcsim.InputError, match=f"{phrase}.*price it by Monte Carlo"):
+        figures(model, [trade], pool=pool(names))
