@@ -56,7 +56,7 @@ def _books(scale: int) -> dict[str, tuple[mcsim.Scenario, int, float]]:
 def model_speeds() -> Iterator[Figure]:
     small, large = _books(1), _books(10)
     jobs = {name: pricing(book, paths) for name, (book, paths, _) in small.items()}
-    jobs |= {f"large {name}": pricing(book, paths // 5) for name, (book, paths, _) in large.items()}
+    jobs |= {f"large {name}": pricing(book, paths // 10) for name, (book, paths, _) in large.items()}
     seconds = timed({"draw": drawing(), **jobs}, rounds=12)
     for name, (_, paths, target) in small.items():
         yield Figure(
@@ -64,7 +64,7 @@ def model_speeds() -> Iterator[Figure]:
         )
         yield Figure(
             "  times as long for ten times the names",
-            5 * seconds[f"large {name}"] / seconds[name],
+            10 * seconds[f"large {name}"] / seconds[name],
             at_most=10,
         )
 

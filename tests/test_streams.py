@@ -7,6 +7,7 @@ from scipy import stats
 
 from mcsim.engine import elementary, samplers
 from mcsim.engine.streams import Purpose, exponential, open_stream, random_bits, stream_key, uniform
+from mcsim.models.copula.simulation import cumulated_hazard
 from tests.support import P_LIMIT, Z_LIMIT, chi_square_p
 
 KEY = stream_key(7, Purpose.ARRIVALS)
@@ -104,3 +105,16 @@ def test_exp_is_right_to_the_last_bits():
 def test_sin_is_right_to_the_last_bits():
     values = np.linspace(-np.pi / 2, np.pi / 2, 100_000)
     np.testing.assert_allclose(mapped(elementary.sin, values), np.sin(values), rtol=1e-15)
+
+
+def test_a_pair_of_normals_is_independent():
+    first = numba.njit(lambda stream: samplers.two_normals(stream)[:2])
+    second = numba.njit(lambda stream: samplers.two_normals(stream)[::2])
+    pairs = [stats.norm.cdf(shaped_draws(each, KEY, ())) for each in (first, second)]
+    grid = np.histogram2d(*pairs, bins=32, range=[[0, 1], [0, 1]])[0].ravel()
+    assert chi_square_p(grid, np.full(1024, 1 / 1024)) > P_LIMIT
+
+
+def test_the_copula_turns_a_normal_into_a_hazard_in_both_tails():
+    values = np.linspace(-13, 13, 100_001)  # as far as two draws can go together
+    np.testing.assert_allclose(mapped(cumulated_hazard, values), -stats.norm.logsf(values), rtol=1e-12)

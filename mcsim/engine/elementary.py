@@ -42,9 +42,15 @@ def exp(x: float) -> float:
 
 
 @inlined
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Highest power first. With over a dozen the loop is not unrolled, and its caller cannot vectorise."""
+    total = 0.0
+    for coefficient in coefficients:
+        total = fma(total, x, coefficient)
+    return total
+
+
+@inlined
 def sin(x: float) -> float:
     """For |x| <= π/2, by its series."""
-    y, total = x * x, 0.0
-    for coefficient in _SINE_SERIES:
-        total = fma(total, y, coefficient)
-    return x * total
+    return x * polynomial(_SINE_SERIES, x * x)

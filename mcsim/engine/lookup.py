@@ -8,6 +8,14 @@ from mcsim.engine.piecewise import Piecewise
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.inputs.arrays import Floats, Ints
 
+LANES = 16
+"""A vector loop ends in a slow scalar one unless its length is a multiple of this."""
+
+
+@inlined
+def padded(size: int) -> int:
+    return -(-size // LANES) * LANES
+
 
 @inlined
 def last_at_or_below(ascending: Floats, value: float) -> uint64:

@@ -20,6 +20,16 @@ def normal(stream: Stream) -> tuple[Stream, float]:
     return stream, math.sqrt(2 * radius) * sin(math.pi * (turn - 0.5))
 
 
+@inlined
+def two_normals(stream: Stream) -> tuple[Stream, float, float]:
+    """Independent, from the same two draws as one."""
+    stream, radius = exponential(stream)
+    stream, turn = uniform(stream)
+    half_angle, length = math.pi * (turn - 0.5), math.sqrt(2 * radius)
+    across, along = sin(half_angle), sin(math.pi / 2 - abs(half_angle))
+    return stream, length * 2 * across * along, length * (along - across) * (along + across)
+
+
 @called
 def _gamma_from_one(stream: Stream, shape: float) -> tuple[Stream, float]:
     """Marsaglia and Tsang (2000), for a shape of at least 1."""

@@ -12,7 +12,7 @@ from mcsim.inputs.errors import InputError, located, shown, suggestion
 class Spec(BaseModel):
     """Immutable, checked when built, and closed to unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)  # a run uses few of the classes
 
     if not TYPE_CHECKING:  # type checkers derive a better signature from the fields
 

@@ -3,23 +3,33 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy import uint64
-from scipy.special import ndtri_exp
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx, ndtri_exp
 
 from mcsim.engine.drafts import Draft, PathByPath
+from mcsim.engine.elementary import exp, log, polynomial
+from mcsim.engine.instructions import fma
 from mcsim.engine.jit import inlined, kernel
-from mcsim.engine.lookup import places_below
-from mcsim.engine.samplers import normal
+from mcsim.engine.lookup import LANES, places_below
+from mcsim.engine.samplers import normal, two_normals
 from mcsim.engine.streams import Purpose, StreamKey, open_stream, open_substream, stream_key
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 
+_TAIL = Chebyshev.interpolate(lambda y: erfcx(math.sqrt(8) * (1 + y) / (1 - y)) / (2 - 2 * y), 21)
+_ODD, _EVEN = (tuple(_TAIL.convert(kind=Polynomial).coef[last::-2]) for last in (-1, -2))
+"""Φ(-x) e^(x²/2) / (1 - y) in powers of y = (x - 4) / (x + 4). The C library's erfc would not vectorise."""
+
 
 class _Names(NamedTuple):
-    places: Ints
-    hazards: Floats
-    thresholds: Floats  # a latent variable above this cannot default by the horizon
+    """By place in the pool, padded for vector loops."""
+
+    thresholds: Floats  # a name defaults by the horizon if its latent variable is below this
+    survivors: Ints
+    mean_lives: Floats  # by survivor
 
 
 class CopulaSimulator(PathByPath):
@@ -29,20 +39,29 @@ class CopulaSimulator(PathByPath):
         self, hazards: Floats, correlation: float, holdings: Holdings, horizon: float, seed: int
     ) -> None:
         super().__init__(holdings)
-        self._names = _Names(holdings.places, hazards, 1e-9 - ndtri_exp(-hazards * horizon))
-        self._correlation, self._horizon = correlation, horizon
+        size = 2 * LANES * (holdings.places[-1] // (2 * LANES) + 1)
+        self._names = _Names(
+            np.full(size, -np.inf), np.zeros(size, np.int64), 1 / np.maximum(hazards, 1e-300)
+        )
+        self._names.thresholds[holdings.places] = -ndtri_exp(-hazards * horizon)
+        self._names.survivors[holdings.places] = np.arange(holdings.names)
+        self._correlation = correlation
         self._keys = stream_key(seed, Purpose.COMMON_FACTOR), stream_key(seed, Purpose.NAMES)
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
-        latent = workspace.array("latent", 2 * self.max_events).reshape(2, -1)
-        return _draw(self._keys, first_path, self._names, self._correlation, self._horizon, latent, draft)
+        latent, margins = workspace.array("latent", 2 * len(self._names.survivors)).reshape(2, -1)
+        return _draw(self._keys, first_path, self._names, self._correlation, latent, margins, draft)
 
 
 @inlined
-def _cumulated_hazard(latent: float) -> float:
+def cumulated_hazard(latent: float) -> float:
     """-log(1 - Φ(latent)), without rounding away either tail."""
-    tail = math.erfc(abs(latent) * math.sqrt(0.5)) / 2
-    return -math.log1p(-tail) if latent < 0 else -math.log(tail)
+    y = (abs(latent) - 4) / (abs(latent) + 4)
+    series = fma(polynomial(_ODD, y * y), y, polynomial(_EVEN, y * y))
+    tail = series * (1 - y) * exp(-latent * latent / 2)
+    survival = 1 - tail if latent < 0 else tail
+    rounded_away = (survival - 1 + tail) / survival if latent < 0 else 0.0
+    return rounded_away - log(survival)
 
 
 @kernel
@@ -51,24 +70,27 @@ def _draw(
     first_path: int,
     names: _Names,
     correlation: float,
-    horizon: float,
-    scratch: Floats,
+    latent: Floats,
+    margins: Floats,
     draft: Draft,
 ) -> bool:
-    latent, margins, used = scratch[0], scratch[1], 0
+    used, residual = 0, math.sqrt(1 - correlation)
     for path in range(len(draft.ends)):
-        if used + len(latent) > len(draft.time):
+        if used + len(names.mean_lives) > len(draft.time):
             return False
         common = math.sqrt(correlation) * normal(open_stream(keys[0], first_path + path))[1]
-        for name in range(len(latent)):
-            _, own = normal(open_substream(keys[1], first_path + path, names.places[name]))
-            latent[name] = common + math.sqrt(1 - correlation) * own
-            margins[name] = latent[name] - names.thresholds[name]
-        candidates = draft.mark[used:]
-        for name in candidates[: places_below(margins, 0.0, candidates)]:
-            time = _cumulated_hazard(latent[uint64(name)]) / names.hazards[uint64(name)]
-            if time < horizon:
-                draft.time[uint64(used)], draft.mark[uint64(used)] = time, name
-                used += 1
+        for pair in range(len(latent) // 2):
+            _, first, second = two_normals(open_substream(keys[1], first_path + path, pair))
+            latent[2 * pair], latent[2 * pair + 1] = common + residual * first, common + residual * second
+        for place in range(len(latent)):
+            margins[place] = latent[place] - names.thresholds[place]
+        first_event, used = used, used + places_below(margins, 0.0, draft.mark[used:])
+        for event in range(first_event, used):
+            found = uint64(draft.mark[event])
+            draft.time[event], draft.mark[event] = latent[found], names.survivors[found]
         draft.ends[path] = used
+    for event in range(used):
+        draft.time[event] = cumulated_hazard(draft.time[event])
+    for event in range(used):
+        draft.time[event] *= names.mean_lives[uint64(draft.mark[event])]
     return True

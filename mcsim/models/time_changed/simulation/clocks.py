@@ -8,13 +8,13 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from mcsim.engine.elementary import exp
-from mcsim.engine.instructions import fma, greater, lesser
+from mcsim.engine.instructions import fma, greater, lesser, trailing_zeros
 from mcsim.engine.jit import called, inlined
-from mcsim.engine.lookup import last_at_or_below
+from mcsim.engine.lookup import LANES, bits_below, last_at_or_below, padded
 from mcsim.engine.samplers import gamma
 from mcsim.engine.streams import Stream, exponential, open_stream, uniform
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
 
 
@@ -110,19 +110,20 @@ class Lanes(NamedTuple):
     counter: NDArray[uint64]
     age: Floats  # of the lane's last jump, at the time that its clock is wanted for
     size: Floats  # of that jump
-    clock: Floats
+    added: Floats  # to the clock, since the lanes were last packed
+    clock: Floats  # this alone keeps its order
+    origin: Ints  # the lane's place in `clock`
 
 
 def empty_lanes(size: int, workspace: Workspace) -> Lanes:
-    words, numbers = (
-        workspace.array("lane words", 4 * size, uint64),
-        workspace.array("lane numbers", 3 * size),
-    )
-    return Lanes(*words.reshape(4, size), *numbers.reshape(3, size))
+    size += LANES
+    a, b, c, counter = workspace.array("lane words", 4 * size, uint64).reshape(4, size)
+    age, jumps, added, clock = workspace.array("lane numbers", 4 * size).reshape(4, size)
+    return Lanes(a, b, c, counter, age, jumps, added, clock, workspace.array("lane origins", size, np.int64))
 
 
 @inlined
-def lane_stream(lanes: Lanes, lane: int) -> Stream:
+def lane_stream(lanes: Lanes, lane: int | uint64) -> Stream:
     return lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane]
 
 
@@ -132,15 +133,15 @@ def keep_stream(lanes: Lanes, lane: int, stream: Stream) -> None:
 
 
 @inlined
-def _next_times(lanes: Lanes, count: int, driver: Driver) -> bool:
-    """Returns whether any lane has this jump in time."""
+def _next_times(lanes: Lanes, count: int, driver: Driver) -> int:
+    """Returns how many lanes have this jump in time."""
     running = 0
     for lane in range(count):
         stream, gap = wait(lane_stream(lanes, lane), driver)
         keep_stream(lanes, lane, stream)
         lanes.age[lane] = greater(lanes.age[lane] - gap, 0.0)
         running += lanes.age[lane] > 0
-    return running > 0
+    return running
 
 
 @inlined
@@ -162,10 +163,33 @@ def _next_sizes(lanes: Lanes, count: int, driver: Driver) -> None:
             keep_stream(lanes, lane, stream)
 
 
+@inlined
+def _pack(lanes: Lanes, count: int) -> None:
+    """Hand over what the lanes have added, and move those still running to the front."""
+    kept = 0
+    for lane in range(count):
+        lanes.clock[uint64(lanes.origin[lane])] += lanes.added[lane]
+        lanes.added[lane], lanes.size[lane] = 0.0, -lanes.age[lane]
+    for first in range(0, count, 64):
+        running = bits_below(lanes.size[first : min(first + 64, count)], 0.0)
+        while running:
+            source = uint64(first) + trailing_zeros(running)
+            keep_stream(lanes, kept, lane_stream(lanes, source))
+            lanes.age[kept], lanes.origin[kept] = lanes.age[source], lanes.origin[source]
+            kept, running = kept + 1, running & (running - uint64(1))
+
+
 @called
 def add_own_jumps(lanes: Lanes, count: int, driver: Driver) -> None:
     """Add to each lane's `clock` what its jumps bring by the time that it holds in `age`."""
-    while _next_times(lanes, count, driver):
-        _next_sizes(lanes, count, driver)
-        for lane in range(count):
-            lanes.clock[lane] += lanes.size[lane] * impulse(driver.speed, lanes.age[lane])
+    for lane in range(padded(count)):
+        lanes.origin[lane], lanes.added[lane] = lane, 0.0
+    while count > 0:
+        lanes.age[count : padded(count)] = 0.0
+        running = _next_times(lanes, padded(count), driver)
+        if 3 * running <= count:
+            _pack(lanes, count)
+            count = running
+        _next_sizes(lanes, padded(count), driver)
+        for lane in range(padded(count)):
+            lanes.added[lane] += lanes.size[lane] * impulse(driver.speed, lanes.age[lane])

@@ -24,7 +24,8 @@ from mcsim.models.time_changed.simulation.clocks import (
 )
 from mcsim.models.time_changed.simulation.world import World
 
-_NAMES_AT_ONCE = 128
+_NAMES_AT_ONCE = 320
+"""Their lanes fit the fastest cache."""
 
 
 class DirectSimulator(PathByPath):
