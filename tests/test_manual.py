@@ -11,14 +11,24 @@ from typer.testing import CliRunner
 
 import mcsim
 from mcsim.cli.commands import app
-from tests.support import ROOT, SCENARIOS, lss
+from tests.support import ROOT, SCENARIOS, example, lss
 
 PAGES = {page.name: page.read_text("utf-8") for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 
 NAMES = {
     *("price", "validate", "simulate", "load_scenario", "load_result"),
     *("Scenario", "Market", "Pool", "Conventions", "Simulation"),
-    *("Contagion", "GeneralizedPoisson", "DeterministicIntensity"),
+    *("BetaRecovery", "DiscreteRecovery", "Contagion", "ContagionMatrix", "GeneralizedPoisson"),
+    *("DeterministicIntensity", "GammaIntensity", "ScenarioIntensity", "CIRIntensity"),
+    *("JumpCIR", "Clock", "ParameterChange", "TimeChanged", "GammaOU", "InverseGaussianOU", "PoissonOU"),
+    *(
+        "GaussianCopula",
+        "BaseCorrelation",
+        "implied_base_correlation",
+        "CustomModel",
+        "CustomContract",
+        "Paths",
+    ),
     *("Index", "CDS", "KthToDefault", "Tranche", "ForwardTranche", "LeveragedSuperSenior", "StepSchedule"),
     *("Result", "Validation", "Estimate", "InputError"),
 }
@@ -35,11 +45,12 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "python.md"])
+@pytest.mark.parametrize("page", ["README.md", "python.md", "copula.md", "extending.md"])
 def test_python_examples_run(page, capsys):
-    [example] = blocks(page, "python")
-    exec(example, {})
-    assert "par_spread" in capsys.readouterr().out
+    assert blocks(page, "python")
+    for code in blocks(page, "python"):
+        exec(code, {"__name__": "example"})
+        assert "par_spread" in capsys.readouterr().out
 
 
 def test_toml_examples_load(tmp_path):
@@ -47,6 +58,15 @@ def test_toml_examples_load(tmp_path):
     (tmp_path / "book.toml").write_text(scenario)
     assert list(mcsim.price(mcsim.load_scenario(tmp_path / "book.toml"), method="analytic")) == ["3-6"]
     assert lss(**tomllib.loads(trigger)).loss_trigger.levels == (0.04, 0.06, 0.08)
+    assert [
+        mcsim.Pool(names=9, **tomllib.loads(keys)).recovery.kind for keys in blocks("pools.md", "toml")
+    ] == ["beta", "discrete"]
+    [changes], [base] = (
+        [tomllib.loads(text)["model"] for text in blocks(page, "toml")]
+        for page in ("jump-cir.md", "copula.md")
+    )
+    assert example("jump-cir-2009").model.replace(**changes).changes[0].start == 3
+    assert mcsim.GaussianCopula(**base).correlation.detach == (0.03, 0.07, 0.15)
 
 
 def test_the_readme_shows_what_the_demo_prints():
@@ -60,7 +80,7 @@ def test_public_names_are_pinned_and_documented():
 
 
 def test_arguments_are_as_documented():
-    for function in mcsim.price, mcsim.validate, mcsim.simulate, mcsim.load_scenario, mcsim.load_result:
+    for function in filter(inspect.isfunction, (getattr(mcsim, name) for name in NAMES)):
         [documented] = re.findall(rf"\| `{function.__name__}\((.*?)\)`", PAGES["python.md"])
         assert re.findall(r"\w+", documented) == list(inspect.signature(function).parameters)
 

@@ -15,7 +15,6 @@ BASKETS = {
 
 
 def assert_reproduces(printed, trades, names, correlation, method):
-    """They are printed to a whole basis point, and the paper's quadrature is coarse."""
     result = mcsim.price(
         mcsim.GaussianCopula(correlation=correlation),
         trades,

@@ -14,6 +14,9 @@ from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import EqualSteps, Holdings
 
+_FIRST_ROOM = 2**18
+"""Events: well over a usual batch's. To run out means drawing the batch again, while spare room is free."""
+
 _FEW = 24
 """Events that insertion alone sorts fastest."""
 
@@ -46,7 +49,7 @@ class PathByPath(ABC):
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
         ends = workspace.array("draft ends", size, np.int64)
-        room = max(16 * size + self.max_events, workspace.capacity("draft mark"))
+        room = max(_FIRST_ROOM + self.max_events, workspace.capacity("draft mark"))
         while not self.draw(first_path, draft := _empty_draft(ends, room, workspace), workspace):
             room *= 2
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import called, inlined, kernel
-from mcsim.engine.lookup import places_below
+from mcsim.engine.lookup import padded, places_below
 from mcsim.engine.samplers import normal
 from mcsim.engine.streams import Stream, open_substream
 from mcsim.engine.workspace import Workspace
@@ -73,7 +73,8 @@ def default_time(stream: Stream, world: World, common: CommonClock, name: int) -
         stream, gap = wait(stream, world.own)
         end = min(time + gap, world.horizon)
         clock, variance = drifted(world.own, own[0], own[1], end - time)
-        if clock + loading * read_common_clock(world, common, end)[0] > 0:
+        possible = clock + loading * common.clock[-1] > 0  # it rules out most jumps without a search
+        if possible and clock + loading * read_common_clock(world, common, end)[0] > 0:
             return stream, _crossing(world, common, loading, own, time, end)
         if end == world.horizon:
             return stream, np.inf
@@ -86,7 +87,7 @@ def _clocks_to_spare(world: World, path: int, first: int, count: int, shared: fl
     """How far each name's clock is short of its passage at the horizon, from the draws of `default_time`."""
     floor, _ = drifted(world.own, 0.0, world.own.initial, world.horizon)
     places, loadings = world.places[first:], world.loadings[first:]
-    for lane in range(count):
+    for lane in range(padded(count)):
         stream, passage = _passage(
             open_substream(world.own_key, path, places[lane]), world, np.uint64(first + lane)
         )
@@ -99,7 +100,7 @@ def _clocks_to_spare(world: World, path: int, first: int, count: int, shared: fl
 
 @kernel
 def _draw(world: World, first_path: int, room: CommonClock, lanes: Lanes, draft: Draft) -> bool:
-    used, names = 0, len(world.places)
+    used, names = 0, world.names
     for path in range(first_path, first_path + len(draft.ends)):
         if used + names > len(draft.time):
             return False

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.engine.lookup import LANES
 from mcsim.engine.streams import Purpose, StreamKey, stream_key
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.errors import InputError, located
@@ -35,6 +36,9 @@ class Driver(NamedTuple):
 
 
 class World(NamedTuple):
+    """Arrays are by survivor, padded with copies of the last for vector loops."""
+
+    names: int
     squared_distances: Floats
     loadings: Floats
     places: Ints
@@ -60,7 +64,17 @@ def world_of(
     with located("model", "common"):
         common_driver = driver_of(common, float((loadings / squared).max()))
     keys = stream_key(seed, Purpose.NAMES), stream_key(seed, Purpose.COMMON_FACTOR)
-    return World(squared, loadings, places, own_driver, common_driver, horizon, *keys)
+    padded = np.minimum(np.arange(len(places) + LANES), len(places) - 1)
+    return World(
+        len(places),
+        squared[padded],
+        loadings[padded],
+        places[padded],
+        own_driver,
+        common_driver,
+        horizon,
+        *keys,
+    )
 
 
 def driver_of(factor: AnyFactor, exposure: float) -> Driver:
