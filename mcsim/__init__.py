@@ -29,7 +29,7 @@ from mcsim.models.gpl.intensities import (
     ScenarioIntensity,
 )
 from mcsim.models.gpl.parameters import GeneralizedPoisson
-from mcsim.models.jump_cir.parameters import Clock, JumpCIR, ParameterChange
+from mcsim.models.jump_cir.parameters import Clock, Counterparty, JumpCIR, ParameterChange
 from mcsim.models.time_changed.factors import GammaOU, InverseGaussianOU, PoissonOU
 from mcsim.models.time_changed.parameters import TimeChanged
 from mcsim.payoffs.cds import CDS
@@ -37,8 +37,10 @@ from mcsim.payoffs.custom import CustomContract
 from mcsim.payoffs.forward_tranche import ForwardTranche
 from mcsim.payoffs.index import Index
 from mcsim.payoffs.kth_to_default import KthToDefault
-from mcsim.payoffs.lss import LeveragedSuperSenior, StepSchedule
+from mcsim.payoffs.lss import LeveragedSuperSenior
+from mcsim.payoffs.option import IndexOption, TrancheOption
 from mcsim.payoffs.tranche import Tranche
+from mcsim.payoffs.triggers import SpreadMatrix, StepSchedule
 from mcsim.version import __version__
 
 __all__ = [
@@ -50,6 +52,7 @@ __all__ = [
     "Contagion",
     "ContagionMatrix",
     "Conventions",
+    "Counterparty",
     "CustomContract",
     "CustomModel",
     "DeterministicIntensity",
@@ -61,6 +64,7 @@ __all__ = [
     "GaussianCopula",
     "GeneralizedPoisson",
     "Index",
+    "IndexOption",
     "InputError",
     "InverseGaussianOU",
     "JumpCIR",
@@ -75,9 +79,11 @@ __all__ = [
     "Scenario",
     "ScenarioIntensity",
     "Simulation",
+    "SpreadMatrix",
     "StepSchedule",
     "TimeChanged",
     "Tranche",
+    "TrancheOption",
     "Validation",
     "__version__",
     "implied_base_correlation",

@@ -11,7 +11,7 @@ from tests.support import CALM, CLUSTERS, POOL, STIFF, clusters, count_law, inde
 @pytest.mark.parametrize("model", [CALM, STIFF])
 @pytest.mark.parametrize("time", [0.01, 5, 30])
 def test_contagion_is_the_matrix_exponential(model, time):
-    chain = setting_of(model, POOL).chain
+    chain = setting_of(model, POOL).law
     expected = linalg.expm(chain.generator(0) * time)[0]
     np.testing.assert_allclose(chain.distribution(time), expected, rtol=1e-8, atol=1e-14)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import mcsim
-from mcsim.payoffs.exact.lss import unwind_values
+from mcsim.payoffs.exact.remaining import remaining_tables
 from tests import term_sheet
 from tests.support import (
     CALM,
@@ -38,7 +38,7 @@ def tranche_state(trade, conventions, defaults):
 
 def remaining_by_ode(trade, conventions):
     """The backward equation, solved by SciPy: a function from time to today's (leg, defaults) values."""
-    generator = setting_of(SHARP, SMALL).chain.generator(0)
+    generator = setting_of(SHARP, SMALL).law.generator(0)
     paid, outstanding = np.array([tranche_state(trade, conventions, n) for n in range(7)]).T
     legs, solutions = np.zeros((2, 7)), []
     for begin, end in reversed(list(pairwise(term_sheet.dates(trade, conventions)))):
@@ -75,7 +75,7 @@ def test_remaining_values_solve_the_backward_equation(conventions):
     )
     setting = scenario._setting()
     table, solved = (
-        unwind_values(trade._terms(setting), setting),
+        remaining_tables(trade._terms(setting).tranche, setting.states(3), setting)[0],
         remaining_by_ode(trade, conventions),
     )
     # Fast defaults bend the values sharply just before each coupon.

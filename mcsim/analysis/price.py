@@ -3,12 +3,13 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import get_args
 
 from mcsim.analysis.result import Method, Result
 from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble, trade_key
 from mcsim.engine.blocks import thread_count
-from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
+from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate, Sample
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
 from mcsim.inputs.errors import InputError, NoExactPrice, shown, suggestion
@@ -127,15 +128,28 @@ def _monte_carlo(
             payoffs.append(trade._payoff(setting))
     samples = sample(simulator, payoffs, simulation.paths, threads, report)
     return [
-        {name: legs.estimate(measure) for name, measure in trade._measures(legs.mean, setting).items()}
-        for trade, legs in zip(scenario.trades, samples, strict=True)
+        _estimates(trade, legs.variants(payoff.variants), setting)
+        for trade, payoff, legs in zip(scenario.trades, payoffs, samples, strict=True)
     ]
+
+
+def _estimates(trade: Contract, variants: Sequence[Sample], setting: Setting) -> dict[str, Estimate]:
+    priced, *others = (trade._measures(each.mean, setting) for each in variants)
+    estimates = {}
+    for name, measure in priced.items():
+        bias = max((abs(other[name].value - measure.value) for other in others if name in other), default=0.0)
+        estimates[name] = replace(variants[0].estimate(measure), bias=bias)
+    return estimates
 
 
 def trade_warnings(trade: Contract, measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
         if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
             yield f"{advice.format(', '.join(names))}; try the analytic method, or more paths"
+    if any(estimate.bias for estimate in measures.values()):
+        yield "its remaining values come from regression, so allow for each figure's bias beside its error"
+    if "implied_volatility" in trade._MEASURES and "implied_volatility" not in measures:
+        yield "there is no implied_volatility, as Black's formula cannot give this price with any time value"
     if "protection" in measures and measures["protection"].value < -1e-9:
         yield "its protection is worth less than nothing, so these base correlations admit arbitrage"
     if "par_spread" in trade._MEASURES and "par_spread" not in measures:

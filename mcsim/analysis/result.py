@@ -75,7 +75,15 @@ class Result(Mapping[str, Mapping[str, Estimate]]):
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
-            {"id": trade.id, "kind": trade.kind, "measure": name, **_figure(e), "warning": e.warning or ""}
+            {
+                "id": trade.id,
+                "kind": trade.kind,
+                "measure": name,
+                "value": e.value,
+                "stderr": e.stderr,
+                "warning": e.warning or "",
+                "bias": e.bias,
+            }
             for trade, measures in zip(self.scenario.trades, self.values(), strict=True)
             for name, e in measures.items()
         ]
@@ -83,4 +91,9 @@ class Result(Mapping[str, Mapping[str, Estimate]]):
 
 def _figure(estimate: Estimate) -> dict[str, Any]:
     warning = {"warning": estimate.warning} if estimate.warning else {}
-    return {"value": estimate.value, "stderr": estimate.stderr, **warning}
+    return {
+        "value": estimate.value,
+        "stderr": estimate.stderr,
+        **warning,
+        **({"bias": estimate.bias} if estimate.bias else {}),
+    }

@@ -107,7 +107,10 @@ class Scenario(Spec):
         from mcsim.engine.losses import with_true_losses
 
         holdings, seed = self.model._holdings(self.pool), self.simulation.seed
-        return with_true_losses(self.model._simulator(holdings, horizon, seed), holdings, seed)
+        model = (
+            self.model._for_observation() if any(trade._LOOKS_MIDWAY for trade in self.trades) else self.model
+        )
+        return with_true_losses(model._simulator(holdings, horizon, seed), holdings, seed)
 
 
 def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **parts: Any) -> Scenario:

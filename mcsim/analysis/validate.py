@@ -138,7 +138,7 @@ def judge(figure: Estimate, reference: float, z_limit: float) -> Verdict:
 
     So a mismatch needs a further z² paths' worth of difference, as in the score interval of a count.
     """
-    excess = abs(figure.value - reference) - z_limit * figure.stderr
+    excess = abs(figure.value - reference) - z_limit * figure.stderr - figure.bias
     if excess > z_limit**2 * figure._one_path:
         return "mismatch"
     trusted = excess <= 0 and figure.warning is None

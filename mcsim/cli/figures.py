@@ -16,7 +16,7 @@ class Quoted(NamedTuple):
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
-QUOTED = {
+_QUOTED = {
     "pv": Quoted("PV", "", 1),
     "par_spread": Quoted("Par spread", "bp", 1e4),
     "upfront": Quoted("Upfront", "%", 100),
@@ -24,12 +24,25 @@ QUOTED = {
     "annuity": Quoted("Annuity", "years", 1),
     "gap_risk": Quoted("Gap risk", "%", 100),
     "trigger_probability": Quoted("Trigger prob.", "%", 100),
+    "expected_loss": Quoted("Expected loss of collateral", "%", 100),
+    "collateral_spread": Quoted("Spread on collateral", "bp", 1e4),
+    "forward_spread": Quoted("Forward spread", "bp", 1e4),
+    "implied_volatility": Quoted("Black volatility", "%", 100),
+    "risky_pv": Quoted("Risky PV", "", 1),
+    "counterparty_adjustment": Quoted("Counterparty adjustment", "", 1),
 }
+
+
+def quoted(measure: str) -> Quoted:
+    """The rest are the chance of a trigger by one cause, or by some time."""
+    return _QUOTED.get(measure) or Quoted(
+        f"Trigger by {measure.removeprefix('trigger_probability_')}", "%", 100
+    )
 
 
 def rounded(measure: str, value: float, stderr: float) -> str:
     """`value` in its unit, to two digits of the error; with no error, to six digits of its own."""
-    scale = QUOTED[measure].scale
+    scale = quoted(measure).scale
     yardstick, digits = (stderr, 2) if stderr else (abs(value), 6)
     if yardstick == 0:
         return "0"
@@ -52,8 +65,13 @@ def terms(trade: Contract) -> str:
     elif (name := fields.get("name")) is not None:
         words.append(f"cds on {name if isinstance(name, str) else f'name {name}'}")
     else:
-        words.append(trade.kind)
-    words.append(f"{fields['start']:g}-{trade.maturity:g}y" if "start" in fields else f"{trade.maturity:g}y")
+        words.append(trade.kind.removesuffix("-option"))
+    if "right" in fields:
+        words.append(f"{fields['right']} at {1e4 * fields['strike']:g}bp")
+    start = fields.get("start", fields.get("expiry"))
+    words.append(f"{trade.maturity:g}y" if start is None else f"{start:g}-{trade.maturity:g}y")
+    if fields.get("front_end_protection") is False:
+        words.append("knock-out")
     if fields.get("reset"):
         words.append("reset")
     if fields.get("coupon"):

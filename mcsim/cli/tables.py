@@ -3,7 +3,7 @@
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -11,11 +11,19 @@ from rich.table import Table
 
 from mcsim.analysis.result import Result
 from mcsim.analysis.validate import Check, Validation
-from mcsim.cli.figures import QUOTED, rounded, terms
+from mcsim.cli.figures import quoted, rounded, terms
 from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.payoffs.contract import Contract
 
-_COLUMNS = ("par_spread", "upfront", "gap_risk", "trigger_probability", "pv")
+_COLUMNS = (
+    "par_spread",
+    "upfront",
+    "gap_risk",
+    "trigger_probability",
+    "forward_spread",
+    "implied_volatility",
+    "pv",
+)
 _NO_PATHS = {"analytic": "Analytic", "large-pool": "Large-pool approximation"}
 _MARKS = {UNREACHED: "!", ALL_ALIKE: "=", FEW_PATHS: "?"}
 
@@ -50,13 +58,28 @@ def _print_prices(console: Console, result: Result) -> None:
         columns = {"Trade": [str(trade.id) for trade in trades], "Terms": [terms(trade) for trade in trades]}
         for measure in measures:
             figures = [result[str(trade.id)].get(measure) for trade in trades]
-            columns[QUOTED[measure].heading] = _with_errors([measure] * len(trades), figures)
+            columns[quoted(measure).heading] = _with_errors([measure] * len(trades), figures)
             shown += figures
         width = sum(max(map(len, [heading, *column])) + 2 for heading, column in columns.items()) - 2
         if console.is_terminal and width > shutil.get_terminal_size().columns:
             del columns["Terms"]
         _print_table(console, columns, text=("Trade", "Terms"))
+
+    listed = {*_COLUMNS, "protection", "annuity"}
+    if details := [(trade, name) for trade in result for name in result[trade] if name not in listed]:
+        further = [result[trade][name] for trade, name in details]
+        columns = {
+            "Trade": _once_each([trade for trade, _ in details]),
+            "Measure": [quoted(name).heading for _, name in details],
+            "Value": _with_errors([name for _, name in details], further),
+        }
+        _print_table(console, columns, text=("Trade", "Measure"))
+        shown += further
     _print_legend(console, shown)
+
+
+def _once_each(ids: Sequence[str]) -> list[str]:
+    return [name if row == 0 or ids[row - 1] != name else "" for row, name in enumerate(ids)]
 
 
 def _print_checks(console: Console, validation: Validation) -> None:
@@ -65,8 +88,8 @@ def _print_checks(console: Console, validation: Validation) -> None:
     figures = [validation[check.id][check.measure] for check in checks]
     own_figures = any(check.against == "expected" for check in checks)
     columns: dict[str, list[str]] = {
-        "Trade": [c.id if i == 0 or checks[i - 1].id != c.id else "" for i, c in enumerate(checks)],
-        "Measure": [QUOTED[check.measure].heading for check in checks],
+        "Trade": _once_each([check.id for check in checks]),
+        "Measure": [quoted(check.measure).heading for check in checks],
         "Monte Carlo": _with_errors([check.measure for check in checks], figures),
         "Reference" if own_figures else "Exact": [rounded(c.measure, c.reference, c.stderr) for c in checks],
         **({"From": [check.against for check in checks]} if own_figures else {}),
@@ -99,8 +122,10 @@ def _is_headline(check: Check, trade: Contract) -> bool:
     """Every check that needs a look, and otherwise those figures that the trade is quoted in."""
     if check.verdict != "ok" or check.against == "expected":
         return True
-    if "upfront" not in trade._MEASURES:
+    if check.measure == "counterparty_adjustment":
         return True
+    if "upfront" not in trade._MEASURES:
+        return check.measure in _COLUMNS
     return check.measure == "par_spread" or (check.measure == "upfront" and dict(trade)["coupon"] > 0)
 
 
@@ -114,6 +139,8 @@ def _with_errors(measures: Sequence[str], figures: Sequence[Estimate | None]) ->
             if figure and figure.stderr
             else ""
         )
+        if figure and figure.bias:
+            error += f" ~ {rounded(measure, figure.bias, figure.stderr)}"
         errors.append(f"{error} {_MARKS[figure.warning]}" if figure and figure.warning else error)
     width = max(map(len, errors), default=0)
     return [value + error.ljust(width) for value, error in zip(values, errors, strict=True)]
@@ -133,7 +160,9 @@ def _print_table(console: Console, columns: dict[str, list[str]], text: Sequence
     console.print(table)
 
 
-def _print_legend(console: Console, figures: Iterable[Estimate | None]) -> None:
+def _print_legend(console: Console, figures: Sequence[Estimate | None]) -> None:
+    if any(figure and figure.bias for figure in figures):
+        console.print("\n~ is the bias to allow for regression")
     warnings = {figure.warning for figure in figures if figure}
     if legend := [f"{mark} {warning}" for warning, mark in _MARKS.items() if warning in warnings]:
         console.print(f"\n{'   '.join(legend)}   (these errors are only rough)")

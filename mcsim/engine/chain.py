@@ -52,15 +52,49 @@ class Ladder:
         return plain, timed
 
 
+def halving_steps(span: float, fastest: float) -> Floats:
+    halvings = max(math.ceil(math.log2((1 + fastest) * span / SHORT_STEP)), 3)  # the 1 covers discounting
+    return span / 2.0 ** np.arange(halvings + 1)
+
+
 class Chain(Law, ABC):
-    """State k is k further defaults. It rises by up to `largest_move`, at rates constant between `knots`."""
+    """A Markov chain whose rates are constant between `knots`."""
+
+    states: int
+    _ladders: dict[tuple[int, float], Ladder]
+
+    @abstractmethod
+    def _new_ladder(self, regime: int, span: float) -> Ladder:
+        """Over `span` years, once `regime` knots have passed."""
+
+    def ladder(self, start: float, end: float) -> Ladder:
+        """The ladder over a stretch with no knot inside."""
+        regime = int(np.searchsorted(self.knots, (start + end) / 2))
+        key = regime, round(end - start, 13)  # equal periods differ in their last bits
+        if key not in self._ladders:
+            if (
+                sum(len(kept.steps) * kept.generator.nbytes for kept in self._ladders.values())
+                > _LADDER_BYTES
+            ):
+                self._ladders.clear()
+            self._ladders[key] = self._new_ladder(regime, end - start)
+        return self._ladders[key]
+
+    def stretches(self, start: float, end: float) -> list[tuple[float, float]]:
+        """From `start` to `end`, cut at the knots. A knot within rounding of either end cuts nothing."""
+        inside = self.knots[(self.knots > start + 1e-12) & (self.knots < end - 1e-12)]
+        return list(pairwise([start, *inside, end])) if end > start else []
+
+
+class CountChain(Chain):
+    """State k is k further defaults. It rises by up to `largest_move`."""
 
     def __init__(self, names: int, knots: Floats, largest_move: int) -> None:
         require_exact_size(names)
         self.states = names + 1
         self.knots = knots
         self.largest_move = largest_move
-        self._ladders: dict[tuple[int, float], Ladder] = {}
+        self._ladders = {}
 
     @abstractmethod
     def generator(self, regime: int) -> Floats:
@@ -70,24 +104,10 @@ class Chain(Law, ABC):
     def transitions(self, regime: int, steps: Floats) -> list[Floats]:
         """e^(Q step) for each of `steps`, which halve down to a short step."""
 
-    def ladder(self, start: float, end: float) -> Ladder:
-        """The ladder over a stretch with no knot inside."""
-        regime = int(np.searchsorted(self.knots, (start + end) / 2))
-        key = regime, round(end - start, 13)  # equal periods differ in their last bits
-        if key not in self._ladders:
-            generator = self.generator(regime)
-            fastest = 1 - generator.diagonal().min()  # the 1 covers discounting
-            halvings = max(math.ceil(math.log2(fastest * (end - start) / SHORT_STEP)), 3)
-            steps = (end - start) / 2.0 ** np.arange(halvings + 1)
-            if sum(len(kept.steps) for kept in self._ladders.values()) * generator.nbytes > _LADDER_BYTES:
-                self._ladders.clear()
-            self._ladders[key] = Ladder(generator, steps, self.transitions(regime, steps))
-        return self._ladders[key]
-
-    def stretches(self, start: float, end: float) -> list[tuple[float, float]]:
-        """From `start` to `end`, cut at the knots. A knot within rounding of either end cuts nothing."""
-        inside = self.knots[(self.knots > start + 1e-12) & (self.knots < end - 1e-12)]
-        return list(pairwise([start, *inside, end])) if end > start else []
+    def _new_ladder(self, regime: int, span: float) -> Ladder:
+        generator = self.generator(regime)
+        steps = halving_steps(span, -generator.diagonal().min())
+        return Ladder(generator, steps, self.transitions(regime, steps))
 
     def distribution(self, time: float) -> Floats:
         """The probability of each number of defaults at `time`."""

@@ -1,6 +1,6 @@
 """For simulators that make one path at a time: putting their events in order, and into layers."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy import uint64
 from mcsim.engine.arrivals import Arrivals
 from mcsim.engine.jit import called, kernel
 from mcsim.engine.losses import fill_losses, unfilled_paths
-from mcsim.engine.paths import LossPaths
+from mcsim.engine.paths import LossPaths, Simulator
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import EqualSteps, Holdings
@@ -35,7 +35,7 @@ class _Scratch(NamedTuple):
     counts: Ints
 
 
-class PathByPath(ABC):
+class PathByPath(Simulator):
     """A Simulator, given a way to fill a Draft."""
 
     has_names = False

@@ -28,6 +28,9 @@ class Estimate:
     warning: str | None = None
     """Why `stderr` is only rough: "no path reached", "all paths alike" or "few paths"."""
 
+    bias: float = 0.0
+    """If the figure rests on regression: how far other ways of fitting or using that move it."""
+
     _one_path: float = field(default=0.0, repr=False, compare=False)
     """The most that one more path could move the value."""
 
@@ -65,6 +68,15 @@ class Sample:
     quiet: Floats
     reach: Floats
 
+    def variants(self, count: int) -> list["Sample"]:
+        """The legs of each of a payoff's variants."""
+        legs = np.arange(len(self.mean)).reshape(count, -1)
+        vectors = self.lowest, self.highest, self.quiet, self.reach
+        return [
+            Sample(self.paths, self.mean[i], self.scatter[np.ix_(i, i)], *(v[i] for v in vectors))
+            for i in legs
+        ]
+
     def estimate(self, measure: Measure) -> Estimate:
         """The delta method, plus one worst-case path for any leg whose variance the sample cannot show."""
         gradient = measure.gradient
@@ -79,7 +91,7 @@ class Sample:
             warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
         elif scarce.any():
             warning = FEW_PATHS
-        return Estimate(measure.value, stderr, warning, float(one_path.sum()))
+        return Estimate(measure.value, stderr, warning, _one_path=float(one_path.sum()))
 
     @cached_property
     def _constant(self) -> NDArray[np.bool_]:

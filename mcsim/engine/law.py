@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.engine.amounts import Amounts
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Complexes, Floats, Ints
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.inputs.limits import MAX_EXACT_NAMES
 
@@ -16,6 +16,7 @@ class Law:
     """Smooth in time between `knots`."""
 
     knots: Floats = np.empty(0)
+    affine: "Affine | None" = None
 
     def for_strike(self, strike: float | None) -> "Law":
         """The law for the tranche from 0 to `strike`, or for a basket. A true model has but one."""
@@ -29,6 +30,33 @@ class Mixture(Law):
         self.parts = [part for part in zip(laws, probabilities, strict=True) if part[1] > 0]
 
 
+class Affine(ABC):
+    """A pool whose names are drawn at an intensity λ in which its transforms are exponential-affine."""
+
+    share: float
+    """The chance that a draw hits a given name."""
+
+    @abstractmethod
+    def survival(self, start: float, times: Floats) -> tuple[Floats, Floats]:
+        """a and b such that a name alive at `start` outlives each of `times` with chance e^(a + bλ)."""
+
+    @abstractmethod
+    def draws_transform(self, time: float, z: Complexes, w: Complexes) -> Complexes:
+        """E[z^draws e^(wλ); no wipeout]."""
+
+    @abstractmethod
+    def counts_transform(self, time: float, w: Complexes) -> Complexes:
+        """E[e^(wλ); k further defaults] as (w, k), for each k that leaves a name alive."""
+
+
+class Exposed(NamedTuple):
+    """As (time, further defaults), on the paths where the counterparty is still alive."""
+
+    chances: Floats
+    next_default: Floats  # rates a year, of a default that the counterparty outlives
+    wipeout: Floats
+
+
 class CountLaw(Law, ABC):
     """The law of the number of further defaults among names that are alike."""
 
@@ -39,6 +67,9 @@ class CountLaw(Law, ABC):
     def joint_counts(self, start: float, times: Floats) -> Iterator[Floats]:
         """For each of `times`, the chances as (count at `start`, count then)."""
         raise NoExactPrice(NO_RESET)
+
+    def exposed(self, times: Floats) -> Exposed:
+        raise NoExactPrice("this law has no counterparty")
 
 
 class Distribution(NamedTuple):

@@ -5,7 +5,6 @@ from numpy import uint64
 from mcsim.engine.instructions import trailing_zeros
 from mcsim.engine.jit import inlined
 from mcsim.engine.piecewise import Piecewise
-from mcsim.engine.remaining import RemainingLegs
 from mcsim.inputs.arrays import Floats, Ints
 
 LANES = 16
@@ -51,16 +50,9 @@ def places_below(values: Floats, limit: float, places: Ints) -> int:
 
 
 @inlined
-def _polynomial(table: Piecewise, panel: uint64, series: int, time: float) -> float:
-    passed, value = (time - table.starts[panel]) / table.widths[panel], 0.0
+def series_at(table: Piecewise, panel: uint64, series: int, passed: float) -> float:
+    """One series, when the fraction `passed` of the panel has."""
+    value = 0.0
     for power in range(len(table.coefficients) - 1, -1, -1):
-        value = value * passed + table.coefficients[power, panel, series]
+        value = value * passed + table.coefficients[power, panel, uint64(series)]
     return value
-
-
-@inlined
-def remaining_at(remaining: RemainingLegs, time: float, defaults: int) -> tuple[float, float]:
-    """RemainingLegs.at for one time."""
-    table, series = remaining.table, defaults - remaining.fewest_defaults
-    panel = last_at_or_below(table.starts, time)
-    return _polynomial(table, panel, series, time), _polynomial(table, panel, series + remaining.states, time)

@@ -33,4 +33,4 @@ class Memo:
 
 
 def _size(item: object) -> int:
-    return sum(getattr(part, "nbytes", 0) for part in (item if isinstance(item, tuple) else [item]))
+    return sum(map(_size, item)) if isinstance(item, tuple | list) else getattr(item, "nbytes", 0)

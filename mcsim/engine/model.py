@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 from mcsim.engine.law import Law
 from mcsim.engine.paths import Simulator
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.spec import Spec
 from mcsim.market.holdings import Holdings, all_equal, holdings_of
@@ -80,12 +81,20 @@ class Model(Spec):
         """Why the model cannot say how many names have defaulted, if it cannot."""
         return None
 
-    def _why_no_unwind(self) -> str | None:
-        """Why the model cannot value the rest of a trade in the middle of a path, if it cannot."""
-        return (
-            f"the {self.kind} model gives no value for the rest of a trade in mid-path; "
-            'use "contagion", or "gpl" with a deterministic or gamma intensity'
-        )
+    def _why_no_dynamics(self) -> str | None:
+        """Why the model cannot say what the rest of a trade is worth in mid-path, if it cannot."""
+        return None
+
+    def _for_observation(self) -> Self:
+        """The same model, by a simulator that can tell what the market sees."""
+        return self
+
+    def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
+        """For exact remaining values up to `horizon`, or None to leave them to regression."""
+        return None
+
+    def _has_counterparty(self) -> bool:
+        return False
 
 
 def _unequal(pool: Pool) -> Iterator[str]:

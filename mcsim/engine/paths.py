@@ -1,6 +1,7 @@
 """Loss paths: what every simulator makes and every payoff reads."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,49 @@ def quiet_path(holdings: Holdings, has_names: bool) -> LossPaths:
     )
 
 
-class Simulator(Protocol):
+class Sightings(NamedTuple):
+    """When a trade looks at some of a batch's paths: on each of `dates` before a path's `last`, and then."""
+
+    paths: Ints  # places in the batch
+    dates: Floats
+    last: Floats
+    maturity: float  # of the trade, for a model that sums up its state by what it foretells
+
+    def blank(self, features: int) -> Floats:
+        return np.zeros((len(self.dates) + 1, len(self.paths), features))
+
+
+class Simulator(ABC):
     """A model resolved for one pool, horizon and seed."""
 
-    @property
-    def max_events(self) -> int:
-        """The most events that one path can have."""
+    max_events: int
+    """The most events that one path can have."""
 
+    features: int = 0
+    """How many numbers the market sees besides the pool's loss and defaults."""
+
+    @abstractmethod
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
         """Paths `first_path` onward, valid until the workspace's next batch.
 
         A path depends on its number alone, and a longer horizon only adds events to its end.
         """
+
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        """What the market sees, as (date or last, path, feature). Never anything that is still to come.
+
+        Looking changes no default. Looking again on the same dates sees the same, up to the earlier `last`.
+        """
+        return when.blank(0)
+
+    def observe_last(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        """Only what is seen last, in parts small enough for any number of dates."""
+        parts = np.array_split(
+            np.arange(len(when.paths)), len(when.paths) * len(when.dates) * self.features // 2**21 + 1
+        )
+        sightings = (when._replace(paths=when.paths[part], last=when.last[part]) for part in parts)
+        return np.concatenate([self.observe(paths, each, workspace)[-1].copy() for each in sightings])
+
+    def counterparty_defaults(self, paths: LossPaths) -> Floats:
+        """The time on each path; infinite if it is past the horizon."""
+        return np.full(len(paths.number), np.inf)

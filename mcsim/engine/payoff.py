@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.engine.estimates import Sample
 from mcsim.engine.paths import LossPaths
+from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 
@@ -40,6 +41,9 @@ class Payoff(ABC):
     group: Hashable = None
     """Payoffs of one group run back to back, so that they can share work through the workspace."""
 
+    variants: int = 1
+    """If regression enters, the legs come this many times over: as priced, and then by each other method."""
+
     needs_pilot: bool = False
     """Whether to call `learn` with the results of a short run, before the real one."""
 
@@ -53,6 +57,9 @@ class Payoff(ABC):
         Threads queue for the GIL between kernels, so fewer calls make for better scaling.
         """
         return None
+
+    def prepare(self, rehearsal: Rehearsal) -> None:  # noqa: B027 (most payoffs need nothing)
+        """Meet the simulator and fit any regression, before any path is valued."""
 
     def learn(self, pilot: Sample) -> None:
         """Take the pilot's result. The pilot is repeated for as long as `needs_pilot` stays true."""

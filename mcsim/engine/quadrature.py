@@ -3,6 +3,7 @@
 scipy.integrate.quad_vec asks for one point at a time, and a law costs far less in batches.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -14,6 +15,10 @@ from numpy.typing import NDArray
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
 
+EULER_DAMPING = 24.0
+"""Abate and Whitt's A. Aliasing errs by e^-A and rounding by 1e-16 e^(A/2)."""
+
+_AVERAGED = 16
 _MOST_HALVINGS = 60
 _MOST_PANELS = 5_000
 _VALUES_AT_ONCE = 2**21
@@ -72,3 +77,10 @@ def cumulative(
     edges, places = np.unique([0.0, *ends, *top / 2**halvings, top or 1.0], return_inverse=True)
     parts = integrate(function, edges, 11, 1e-9, width)
     return np.cumsum(np.concatenate([np.zeros_like(parts[:1]), parts]), axis=0)[places[1 : len(ends) + 1]]
+
+
+def euler_weights(terms: int) -> Floats:
+    """x f(x) is the sum of these times the real part of f's Laplace transform at (A/2 + iπn) / x."""
+    tail = np.cumsum([math.comb(_AVERAGED, n) for n in range(_AVERAGED)])[::-1] / 2**_AVERAGED
+    weights = np.concatenate([[0.5], np.ones(terms), tail])
+    return math.exp(EULER_DAMPING / 2) * weights * (-1.0) ** np.arange(len(weights))

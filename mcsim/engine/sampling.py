@@ -10,6 +10,7 @@ from mcsim.engine.estimates import Sample
 from mcsim.engine.moments import Moments, add_batch, merge, no_moments
 from mcsim.engine.paths import Simulator
 from mcsim.engine.payoff import Payoff
+from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
 
 _PILOT_PATHS = 2**15
@@ -19,7 +20,10 @@ def sample(
     simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
 ) -> list[Sample]:
     """Run any pilots on the first of the paths, then all of them. `report` hears how many are done."""
-    run = partial(_run, simulator, batch_size(simulator), threads)
+    rehearsal = Rehearsal(simulator, batch_size(simulator), threads, paths)
+    run = partial(_run, simulator, rehearsal.batch, threads)
+    for payoff in payoffs:
+        payoff.prepare(rehearsal)
     # What a pilot gets wrong enters the result squared, so it need only grow as the root of the run.
     pilot_paths = min(paths, max(_PILOT_PATHS, 32 * math.isqrt(paths)))
     while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:

@@ -31,8 +31,9 @@ class Purpose(IntEnum):
     RECOVERIES = 2
     COMMON_FACTOR = 3
     NAMES = 4
-    INTENSITY = 5
+    STATE = 5
     USER = 6
+    COUNTERPARTY = 7
 
 
 def stream_key(seed: int, purpose: Purpose) -> StreamKey:

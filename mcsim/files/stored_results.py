@@ -26,6 +26,7 @@ class _Figure(Spec):
     value: Number
     stderr: Number
     warning: str | None = None
+    bias: Number = 0.0
 
 
 class _Trade(Spec):

@@ -1,7 +1,10 @@
 """Names for array types."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Complexes = NDArray[Any]  # NumPy's stubs lose track of complex arithmetic

@@ -16,6 +16,9 @@ MAX_NAMES = 10_000
 MAX_EXACT_NAMES = 1_500
 """Exact prices and remaining values multiply dense matrices with a row for each default count."""
 
+MAX_TABLE_NAMES = 12
+"""Remaining values under name-by-name contagion have a row for each set of names."""
+
 MAX_JUMP_RATE = 1_000
 """A year, of a hidden factor. Each jump is simulated, and no pool runs out to put an end to them."""
 

@@ -55,7 +55,8 @@ class Schedule:
         """An annuity this small is rounding error, and a par spread from it would be too."""
         return 1e-12 * float(self.annuities[0])
 
-    def snapped(self, times: Floats) -> Floats:
-        """`times`, with those that only rounding keeps off a date moved onto it."""
-        nearest = self.dates[np.abs(times[:, None] - self.dates).argmin(axis=1)]
+    def snapped(self, times: Floats, others: Floats | None = None) -> Floats:
+        """`times`, with those that only rounding keeps off a date, or off one of `others`, moved onto it."""
+        dates = self.dates if others is None else np.union1d(self.dates, others)
+        nearest = dates[np.searchsorted((dates[:-1] + dates[1:]) / 2, times)]
         return np.where(np.abs(nearest - times) < SAME_TIME, nearest, times)

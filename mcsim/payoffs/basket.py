@@ -22,18 +22,28 @@ class BasketSwap(Swap):
         """Raises InputError if the basket does not suit the pool."""
 
     def _check(self, setting: Setting) -> None:
+        super()._check(setting)
         if reason := setting.model._why_no_counts():
             raise InputError(reason)
         self._terms(setting)
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.basket import AlikeBasketPayoff, NamedBasketPayoff
+        from mcsim.payoffs.paths.risky import RiskySwapPayoff
 
         terms = self._terms(setting)
-        return (NamedBasketPayoff if terms.members else AlikeBasketPayoff)(terms, setting.holdings)
+        if terms.members:
+            return NamedBasketPayoff(terms, setting.holdings)
+        plain = AlikeBasketPayoff(terms, setting.holdings)
+        return RiskySwapPayoff(plain, plain, terms.schedule, self.coupon) if self._exposed(setting) else plain
 
     def _exact_legs(self, setting: Setting) -> Floats:
-        return basket_legs(self._terms(setting), setting)
+        terms, holdings = self._terms(setting), setting.holdings
+        legs = basket_legs(terms, setting)
+        if not self._exposed(setting):
+            return legs
+        hit = terms.hit_chances(holdings.names)
+        return self._with_adjustment(legs, holdings.steps.severity * hit, 1 - hit, setting)
 
 
 def members_of(places: Sequence[int], setting: Setting) -> tuple[int, ...] | None:

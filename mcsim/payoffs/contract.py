@@ -1,5 +1,6 @@
 """What all contracts have in common."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal
@@ -23,14 +24,25 @@ _EXPECTED = {
     "annuity": number(0, 1000, unit="(years)"),
     "gap_risk": fraction(0, 10),
     "trigger_probability": fraction(0, 1),
+    "expected_loss": fraction(-10, 1),
+    "collateral_spread": fraction(-10, 10, usual=("bp",)),
+    "forward_spread": fraction(-1, 10, usual=("bp",)),
+    "implied_volatility": fraction(0, 10),
+    "risky_pv": number(-1e30, 1e30, units=True),
+    "counterparty_adjustment": number(-1e30, 1e30, units=True),
 }
 """Wide ranges for the user's own figures, which catch a forgotten unit."""
+
+_RISKY = "risky_pv", "counterparty_adjustment"
 
 
 class Contract(Spec):
     """A trade's terms. Its methods are for the engine, not for users, hence the underscores."""
 
     _MEASURES: ClassVar[tuple[str, ...]]
+
+    _LOOKS_MIDWAY: ClassVar[bool] = False
+    """Whether the payoff depends on what a swap is worth at some later time."""
 
     id: Label | None = None
     """Names the trade in results. By default its kind, numbered if that repeats."""
@@ -44,7 +56,7 @@ class Contract(Spec):
     """In money. Only `pv` scales with it."""
 
     side: Literal["buyer", "seller"] = "buyer"
-    """Of protection. Only `pv` changes sign with it."""
+    """Of protection, or of an option. Only `pv` changes sign with it."""
 
     expected: Annotated[Mapping[str, float], AfterValidator(FrozenMapping), PlainSerializer(dict)] | None = (
         None
@@ -60,10 +72,11 @@ class Contract(Spec):
             raise InputError(f'expected a table such as {{ par_spread = "62bp" }}, not {shown(figures)}')
         result = {}
         for measure, figure in figures.items():
-            if measure not in cls._MEASURES:
-                raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, cls._MEASURES)}")
+            known = [*cls._MEASURES, *_RISKY * ("counterparty_risk" in cls.model_fields)]
+            if re.sub(r"(?<=^trigger_probability)_[\d.]+y$", "", str(measure)) not in known:
+                raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, known)}")
             with located(measure):
-                result[measure] = _EXPECTED[measure].func(figure)
+                result[measure] = _EXPECTED.get(measure, _EXPECTED["trigger_probability"]).func(figure)
         return result
 
     @property

@@ -4,9 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Flag, number
-from mcsim.inputs.limits import MAX_YEARS, MIN_YEARS
+from mcsim.inputs.limits import MAX_YEARS
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import PoolSwap
 from mcsim.payoffs.terms import TrancheTerms
@@ -26,12 +25,7 @@ class ForwardTranche(Tranched, PoolSwap):
 
     @model_validator(mode="after")
     def _check_start(self) -> Self:
-        if self.maturity - self.start < MIN_YEARS * (1 - 1e-9):
-            raise InputError(
-                f"{self.start:g} is not before maturity, {self.maturity:g}; both count from today, "
-                f"so start at least {MIN_YEARS:g} years before maturity",
-                ("start",),
-            )
+        self._require_start_before_maturity("start")
         return self
 
     @property

@@ -1,58 +1,41 @@
 """The leveraged super senior."""
 
-from collections.abc import Mapping
+import math
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
-from mcsim.engine.estimates import Measure, linear, ratio
+from mcsim.engine.estimates import Measure, linear
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import Years, fraction, number, require_increasing, sized
-from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH, MIN_YEARS
-from mcsim.inputs.spec import Spec
+from mcsim.inputs.errors import InputError, located
+from mcsim.inputs.fields import Years, number, require_increasing, sized
+from mcsim.inputs.limits import MAX_YEARS, MIN_YEARS
 from mcsim.market.pool import TIE
-from mcsim.market.schedule import SAME_TIME
-from mcsim.payoffs.exact.lss import lss_legs, unwind_values
+from mcsim.market.schedule import SAME_TIME, Schedule
+from mcsim.payoffs.exact.lss import lss_legs
+from mcsim.payoffs.par import par_spread
+from mcsim.payoffs.running import Coupon
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
 from mcsim.payoffs.tranche import Tranched
-from mcsim.payoffs.unwind import AT_TRIALS, GAP, TRIGGERED, Barrier, LssTerms
+from mcsim.payoffs.triggers import LOSS_LEVEL, SPREAD_LEVEL, SpreadMatrix, StepSchedule, level_or
+from mcsim.payoffs.unwind import (
+    ADJUSTMENT,
+    BY_CAUSE,
+    BY_HORIZON,
+    CAUSES,
+    GAP,
+    SELLER_PAYS,
+    TRIGGERED,
+    Barrier,
+    LssTerms,
+    SpreadLevels,
+)
 
-_TRIGGER_LEVEL = fraction(MIN_WIDTH, 1)
-
-
-class StepSchedule(Spec):
-    """A level that changes over time: levels[i] holds for breaks[i - 1] <= t < breaks[i]."""
-
-    breaks: Annotated[tuple[Years, ...], sized(0, MAX_KNOTS)]
-    """Increasing times in years at which the next level takes over."""
-
-    levels: Annotated[tuple[Annotated[float, _TRIGGER_LEVEL], ...], sized(1, MAX_KNOTS + 1)]
-    """One more than `breaks`: the first holds from today and the last to maturity."""
-
-    @model_validator(mode="after")
-    def _check_steps(self) -> Self:
-        require_increasing(self.breaks, "breaks", MIN_YEARS)
-        if len(self.levels) != len(self.breaks) + 1:
-            raise InputError(
-                f"has {len(self.levels)} values for {len(self.breaks)} breaks; give one more level than "
-                "breaks, as the first holds from today and the last to maturity",
-                ("levels",),
-            )
-        return self
-
-
-def _read_trigger(value: object) -> object:
-    if value is None or isinstance(value, StepSchedule):
-        return value
-    if isinstance(value, Mapping):
-        return StepSchedule(**value)
-    if isinstance(value, list | tuple):
-        raise InputError('write a step schedule as { breaks = [2, 4], levels = ["4%", "6%", "8%"] }')
-    return _TRIGGER_LEVEL.func(value)
+_STEPS = '{ breaks = [2, 4], levels = ["4%", "6%", "8%"] }'
+_MATRIX = '{ breaks = [3], loss_breaks = ["2%"], levels = [["300bp", "200bp"], ["400bp", "300bp"]] }'
 
 
 class LeveragedSuperSenior(Tranched):
@@ -61,72 +44,145 @@ class LeveragedSuperSenior(Tranched):
     It also ends when losses use up that collateral. The seller never pays more than it in all.
     """
 
-    _MEASURES: ClassVar = ("pv", "par_spread", "gap_risk", "trigger_probability")
+    _MEASURES: ClassVar = (
+        *("pv", "par_spread", "gap_risk", "trigger_probability", "expected_loss", "collateral_spread"),
+        *(f"trigger_probability_{cause}" for cause in CAUSES),
+    )
+    _LOOKS_MIDWAY: ClassVar = True
 
     kind: Literal["lss"] = "lss"
 
-    leverage: Annotated[float, number(1, 1000)]
-    """The tranche's notional over the collateral. `coupon` and `notional` are the whole tranche's."""
+    coupon: Coupon = 0.0
+    """The running spread that the buyer pays a year, on the whole tranche."""
 
-    loss_trigger: Annotated[float | StepSchedule | None, BeforeValidator(_read_trigger)] = None
-    """The trade unwinds as soon as the pool loss is at or above this level."""
+    leverage: Annotated[float, number(1, 1000)]
+    """The tranche's notional over the collateral."""
+
+    loss_trigger: Annotated[float | StepSchedule | None, level_or(StepSchedule, LOSS_LEVEL, _STEPS)] = None
+    """It fires as soon as the pool loss is at or above this level."""
+
+    spread_trigger: Annotated[float | SpreadMatrix | None, level_or(SpreadMatrix, SPREAD_LEVEL, _MATRIX)] = (
+        None
+    )
+    """It fires on a monitoring date if the index's par spread to maturity is at or above this level."""
+
+    value_trigger: Annotated[float, LOSS_LEVEL] | None = None
+    """It fires on a monitoring date if losses and the rest's value reach this share of the collateral."""
+
+    monitoring: Literal["coupon-dates", "monthly", "weekly"] | None = None
+    """When spread and value triggers are watched. By default on coupon dates."""
+
+    unwind_delay: Annotated[float, number(0, MAX_YEARS, unit="(years)")] | None = None
+    """Years from a trigger to the unwind, during which the trade runs on."""
+
+    horizons: Annotated[tuple[Years, ...], sized(0, 120)] | None = None
+    """Times by which to report the chance of a trigger. By default each whole year before maturity."""
 
     @model_validator(mode="after")
-    def _check_breaks(self) -> Self:
-        breaks = self._trigger.breaks
-        if breaks and breaks[-1] > self.maturity - 2 * SAME_TIME:
-            raise InputError(
-                f"{breaks[-1]:g} is not before maturity, {self.maturity:g}, so the last level would "
-                "never hold; remove this break and that level",
-                ("loss_trigger", "breaks", len(breaks) - 1),
-            )
+    def _check_times(self) -> Self:
+        for key in "loss_trigger", "spread_trigger":
+            with located(key):
+                self._require_before_maturity(getattr(getattr(self, key), "breaks", ()), "breaks")
+        require_increasing(self.horizons or (), "horizons", MIN_YEARS)
+        self._require_before_maturity(self.horizons or (), "horizons")
+        watched = self.spread_trigger or self.value_trigger
+        if self.monitoring and not watched:
+            problem = "only spread and value triggers wait for a date; add one, or remove this key"
+            raise InputError(problem, ("monitoring",))
+        if self.unwind_delay and not (watched or self.loss_trigger):
+            raise InputError("there is no trigger to delay; add one, or remove this key", ("unwind_delay",))
+        if (self.unwind_delay or 0) >= self.maturity:
+            problem = "this is in years, so no unwind would come before maturity; ten days are 0.0274"
+            raise InputError(problem, ("unwind_delay",))
         return self
 
-    @property
-    def _trigger(self) -> StepSchedule:
-        if isinstance(self.loss_trigger, StepSchedule):
-            return self.loss_trigger
-        # The collateral is gone by the time the whole pool is, so a level of 1 adds nothing.
-        return StepSchedule(breaks=(), levels=(self.loss_trigger or 1.0,))
+    def _require_before_maturity(self, times: tuple[float, ...], key: str) -> None:
+        if times and times[-1] > self.maturity - 2 * SAME_TIME:
+            problem = f"{times[-1]:g} is not before maturity, {self.maturity:g}, so it would change nothing"
+            raise InputError(f"{problem}; remove it, with any level that follows it", (key, len(times) - 1))
 
     def _check(self, setting: Setting) -> None:
-        if reason := setting.model._why_no_unwind():
-            raise InputError(reason)
-        if setting.holdings.random_recovery:
-            raise InputError(
-                "the unwind value is exact only for a fixed recovery; give pool.recovery as a number"
-            )
-        if setting.holdings.loss >= self._terms(setting).barrier.levels[0]:
+        super()._check(setting)
+        terms = self._terms(setting)
+        if setting.holdings.loss >= terms.barrier.levels[0]:
             raise InputError(
                 "the pool's past loss has already reached the trigger or used up the collateral, "
                 "so the trade has ended; remove it, or raise the trigger or attach"
             )
+        if (self.spread_trigger or self.value_trigger) and not len(terms.dates):
+            problem = "no monitoring date comes before maturity; watch more often, or remove the trigger"
+            raise InputError(problem, ("monitoring",))
 
     def _terms(self, setting: Setting) -> LssTerms:
-        schedule, collateral = self._schedule(setting), 1 / self.leverage
-        collateral_gone = self.attach + collateral * (self.detach - self.attach)
-        barrier = Barrier(
-            starts=np.array([0.0, *schedule.snapped(np.array(self._trigger.breaks)), self.maturity]),
-            levels=np.minimum(self._trigger.levels, collateral_gone) - TIE,
+        schedule = self._schedule(setting)
+        dates = self._monitoring_dates(schedule)
+
+        def snapped(times: tuple[float, ...] | Floats) -> Floats:
+            return schedule.snapped(np.array(times, float), dates)
+
+        losses, spreads = self.loss_trigger or math.inf, self.spread_trigger
+        breaks, levels = (
+            (losses.breaks, losses.levels) if isinstance(losses, StepSchedule) else ((), [losses])
         )
-        return LssTerms(TrancheTerms(schedule, self._strikes(setting)), barrier, self.coupon, collateral)
+        spreads = SpreadMatrix(levels=(spreads,)) if isinstance(spreads, float) else spreads
+        return LssTerms(
+            tranche=TrancheTerms(schedule, self._strikes(setting)),
+            coupon=self.coupon,
+            collateral=1 / self.leverage,
+            loss_trigger=Barrier(np.array([0.0, *snapped(breaks), self.maturity]), np.array(levels) - TIE),
+            spread_trigger=SpreadLevels(
+                snapped(spreads.breaks), np.array(spreads.loss_breaks), spreads._table()
+            )
+            if spreads
+            else None,
+            value_trigger=self.value_trigger,
+            dates=dates,
+            delay=self.unwind_delay or 0.0,
+            horizons=snapped(self._horizons),
+        )
+
+    @property
+    def _horizons(self) -> Floats:
+        years = np.arange(1.0, self.maturity - 2 * SAME_TIME)
+        return years if self.horizons is None else np.array(self.horizons)
+
+    def _monitoring_dates(self, schedule: Schedule) -> Floats:
+        if not (self.spread_trigger or self.value_trigger):
+            return np.empty(0)
+        a_year = {"monthly": 12, "weekly": 52}.get(self.monitoring or "", schedule.periods_a_year)
+        count = math.ceil((self.maturity - SAME_TIME) * a_year)
+        return schedule.snapped(self.maturity - np.arange(count - 1, 0, -1) / a_year)
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.lss import LssPayoff
 
-        terms = self._terms(setting)
-        return LssPayoff(terms, unwind_values(terms, setting), setting.holdings)
+        return LssPayoff(self._terms(setting), setting, self._exposed(setting))
 
     def _exact_legs(self, setting: Setting) -> Floats:
+        self._require_unexposed(setting)
         return lss_legs(self._terms(setting), setting)
 
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
-        no_annuity = self._schedule(setting).no_annuity
-        # Each trial gives a Newton step, and none of them can land below the root.
-        roots = [ratio(legs, i, i + 1) for i in range(AT_TRIALS, len(legs), 2) if legs[i + 1] > no_annuity]
+        terms = self._terms(setting)
+        trials = range(terms.first_trial, len(legs), 3)
+        par = par_spread(legs, trials, terms.tranche.schedule.no_annuity, concave=not self.value_trigger)
+        gap, value = linear(legs, {GAP: 1}), linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
+        can_run_out = (terms.loss_trigger.levels > terms.exhaustion.levels).any()
+        possible = self.loss_trigger, self.spread_trigger, self.value_trigger, can_run_out
+        causes = {cause: BY_CAUSE + place for place, cause in enumerate(CAUSES) if possible[place]}
+        horizons = {f"{time:g}y": BY_HORIZON + place for place, time in enumerate(self._horizons)}
         return {
-            "pv": linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon}).times(self._signed_notional),
-            **({"par_spread": min(roots, key=lambda root: root.value)} if roots else {}),
-            "gap_risk": linear(legs, {GAP: 1}),
+            "pv": value.times(self._signed_notional),
+            **({"par_spread": par} if par else {}),
+            "gap_risk": gap._replace(
+                value=max(gap.value, 0.0)
+            ),  # with regression it is a lower bound, as is 0
             "trigger_probability": linear(legs, {TRIGGERED: 1}),
+            **{
+                f"trigger_probability_{name}": linear(legs, {leg: 1})
+                for name, leg in (causes | horizons).items()
+            },
+            "expected_loss": linear(legs, {SELLER_PAYS: self.leverage}),
+            **({"collateral_spread": par.times(self.leverage)} if par else {}),
+            **self._risky_measures(value, linear(legs, {ADJUSTMENT: 1}), setting),
         }

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from mcsim.engine.chain import Chain
 from mcsim.engine.law import Law
 from mcsim.engine.memo import Memo
 from mcsim.engine.model import Model
-from mcsim.inputs.errors import NoExactPrice
+from mcsim.engine.states import StateSpace
 from mcsim.market.conventions import Conventions
 from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
@@ -27,17 +26,11 @@ class Setting:
         """Built when a trade first needs it, then shared by all."""
         return (self.model._large_pool_law if self.large_pool else self.model._law)(self.holdings)
 
-    @property
-    def chain(self) -> Chain:
-        """For a model that can unwind a trade."""
-        try:
-            law = self.law
-        except NoExactPrice as gap:
-            if self.large_pool:
-                raise
-            raise NoExactPrice(gap.reason, "an LSS needs them by any method, so use fewer") from None
-        assert isinstance(law, Chain)
-        return law
+    def states(self, horizon: float) -> StateSpace | None:
+        """For exact remaining values, if there can be any. A random recovery would enlarge the state."""
+        if self.holdings.random_recovery:
+            return None
+        return self.memo.once(("states", horizon), lambda: self.model._states(self.holdings, horizon))
 
     @cached_property
     def all_alike(self) -> bool:

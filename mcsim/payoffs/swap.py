@@ -3,17 +3,24 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+import numpy as np
+
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
+from mcsim.payoffs.exact.by_count import tranche_by_count
+from mcsim.payoffs.exact.risky import risky_legs
 from mcsim.payoffs.exact.tranches import tranche_legs
-from mcsim.payoffs.running import Running
+from mcsim.payoffs.running import Coupon, Running
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
 
 
 class Swap(Running):
     _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity")
+
+    coupon: Coupon = 0.0
+    """The running spread that the buyer pays, a year."""
 
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
         has_par = legs[ANNUITY] > self._schedule(setting).no_annuity
@@ -24,7 +31,13 @@ class Swap(Running):
             "upfront": upfront,
             "protection": linear(legs, {PROTECTION: 1}),
             "annuity": linear(legs, {ANNUITY: 1}),
+            **self._risky_measures(upfront, linear(legs, {len(legs) - 1: 1}), setting),
         }
+
+    def _with_adjustment(self, legs: Floats, paid: Floats, outstanding: Floats, setting: Setting) -> Floats:
+        """Exact legs with a third, from the swap's loss and notional by further defaults."""
+        lost = legs - risky_legs(paid, outstanding, self._schedule(setting), setting)
+        return np.append(legs, lost[PROTECTION] - self.coupon * lost[ANNUITY])
 
 
 class PoolSwap(Swap):
@@ -34,9 +47,19 @@ class PoolSwap(Swap):
     def _terms(self, setting: Setting) -> TrancheTerms: ...
 
     def _payoff(self, setting: Setting) -> Payoff:
+        from mcsim.payoffs.paths.risky import RiskySwapPayoff
         from mcsim.payoffs.paths.tranche import TranchePayoff
 
-        return TranchePayoff([self._terms(setting)], setting.holdings)
+        terms = self._terms(setting)
+        plain = TranchePayoff([terms], setting.holdings)
+        return RiskySwapPayoff(terms, plain, terms.schedule, self.coupon) if self._exposed(setting) else plain
 
     def _exact_legs(self, setting: Setting) -> Floats:
-        return tranche_legs(self._terms(setting), setting)
+        terms = self._terms(setting)
+        if terms.reset:
+            self._require_unexposed(setting)
+        legs = tranche_legs(terms, setting)
+        if not self._exposed(setting):
+            return legs
+        paid, outstanding = tranche_by_count(terms.strikes, setting)
+        return self._with_adjustment(legs, paid[:, 0], outstanding[:, 0], setting)

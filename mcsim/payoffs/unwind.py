@@ -1,56 +1,110 @@
-"""An LSS resolved into plain numbers, and the search for its par spread."""
+"""An LSS resolved into plain numbers: when it ends, and what is paid then. Both methods use this."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mcsim.inputs.arrays import Floats
-from mcsim.market.schedule import Schedule
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.pool import TIE
 from mcsim.payoffs.terms import TrancheTerms
 
-GAP, TRIGGERED, AT_TRIALS = range(2, 5)
-"""An LSS's further legs. From AT_TRIALS on come its protection and annuity at each trial par spread."""
+CAUSES = "loss", "spread", "value", "collateral"
+"""Of ending early. If several come at once, the first of these counts."""
+
+LOSS, SPREAD, VALUE, COLLATERAL = range(4)
+
+GAP, SELLER_PAYS, ADJUSTMENT, TRIGGERED, BY_CAUSE = range(2, 7)
+BY_HORIZON = BY_CAUSE + len(CAUSES)
+"""An LSS's further legs. Last come its protection, annuity and coupon at each trial par spread."""
 
 
 class Barrier(NamedTuple):
-    """The trade ends once the pool loss is at least levels[i], for starts[i] <= t < starts[i + 1]."""
+    """It is reached once the pool loss is at least levels[i], for starts[i] <= t < starts[i + 1]."""
 
     starts: Floats  # one more than levels: the last is maturity
     levels: Floats
 
 
+class SpreadLevels(NamedTuple):
+    breaks: Floats
+    loss_breaks: Floats
+    levels: Floats
+
+
+class Unwinds(NamedTuple):
+    """Some ways to end: when, with how much of the tranche lost, and what the rest of it is worth today."""
+
+    time: Floats
+    paid: Floats
+    protection: Floats
+    annuity: Floats
+
+
 @dataclass(frozen=True)
 class LssTerms:
     tranche: TrancheTerms
-    barrier: Barrier
     coupon: float
     collateral: float
+    loss_trigger: Barrier
+    spread_trigger: SpreadLevels | None
+    value_trigger: float | None
+    dates: Floats  # on which those two are watched
+    delay: float
+    horizons: Floats
 
     @property
     def fully_funded(self) -> bool:
         """Without leverage there is no cap, although at a negative rate X + V can pass 1."""
         return self.collateral == 1
 
+    @property
+    def exhaustion(self) -> Barrier:
+        """Where the collateral is gone."""
+        attach, detach = self.tranche.strikes[:2]
+        level = attach + self.collateral * (detach - attach) - TIE
+        return Barrier(np.array([0.0, self.tranche.schedule.maturity]), np.array([level]))
 
-class ParSearch:
-    """Newton's method for the coupon that makes an LSS worth zero.
+    @property
+    def barrier(self) -> Barrier:
+        """Where the loss alone ends the trade, by either cause."""
+        return self.loss_trigger._replace(levels=np.minimum(self.loss_trigger.levels, self.exhaustion.levels))
 
-    With the set of capped unwinds held fixed, pv is a line in the coupon and lies above the true,
-    concave pv. So from any start the roots of those lines fall steadily onto the par spread.
-    """
+    @property
+    def first_trial(self) -> int:
+        return BY_HORIZON + len(self.horizons)
 
-    def __init__(self, schedule: Schedule) -> None:
-        self.trial = 1e12  # so high that only a tranche with no coupons left is capped
-        self.settled = False
-        self._steps, self._no_annuity = 0, schedule.no_annuity
+    def spread_reached(
+        self, time: float, loss: Floats, alive: Floats, legs: tuple[Floats, Floats]
+    ) -> NDArray[np.bool_]:
+        """From the index's remaining legs. The spread is clean, as quoted, and infinite with no name left."""
+        assert self.spread_trigger
+        breaks, loss_breaks, levels = self.spread_trigger
+        level = levels[np.searchsorted(breaks, time, "right")][
+            np.searchsorted(loss_breaks - TIE, loss, "right")
+        ]
+        schedule = self.tranche.schedule
+        accrued = time - schedule.dates[np.searchsorted(schedule.dates, time, "right") - 1]
+        return (legs[0] >= level * (legs[1] - alive * accrued * schedule.discount(np.array(time)))) | (
+            alive < 1e-12
+        )
 
-    def step(self, protection: float, annuity: float) -> None:
-        """Take the legs at `trial`."""
-        self._steps += 1
-        if annuity <= self._no_annuity:
-            self.settled = True
-            return
-        root = protection / annuity
-        self.settled = abs(root - self.trial) <= 1e-6 * abs(root) + 1e-14
-        self.trial = root
-        if self._steps > 100:
-            raise ArithmeticError("the search for an LSS's par spread did not converge")
+    def value_reached(self, at: Unwinds, coupon: float) -> NDArray[np.bool_]:
+        assert self.value_trigger
+        value = (at.protection - coupon * at.annuity) / self.tranche.schedule.discount(at.time)
+        return at.paid + value >= self.value_trigger * self.collateral - 1e-12
+
+    def received(self, at: Unwinds, rest: Floats, coupon: float) -> Floats:
+        """The buyer gets the legs `rest`, or the collateral that is left if `at` says they are worth more."""
+        headroom = (self.collateral - at.paid) * self.tranche.schedule.discount(at.time)
+        capped = at.protection - coupon * at.annuity > headroom
+        return np.array([np.where(capped, headroom, rest[0]), np.where(capped, 0.0, rest[1])])
+
+    def timing(self, time: Floats, cause: Ints) -> list[NDArray[np.bool_]]:
+        """The legs from TRIGGERED to the last horizon, for triggers at these times."""
+        return [
+            time >= 0,
+            *(cause == each for each in range(len(CAUSES))),
+            *(time <= each for each in self.horizons),
+        ]

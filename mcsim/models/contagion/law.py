@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from mcsim.engine.chain import SERIES_TERMS, Chain
+from mcsim.engine.chain import SERIES_TERMS, CountChain
 from mcsim.inputs.arrays import Floats
 
 _NEGLIGIBLE = 1e-150
 """Products of smaller probabilities are subnormal, which many processors multiply slowly."""
 
 
-class ContagionChain(Chain):
+class ContagionChain(CountChain):
     """A pure birth chain, exponentiated by scaling and squaring.
 
     scipy.linalg.expm does the same but discards the intermediate squares, which are the ladder.

@@ -5,13 +5,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from mcsim.engine.chain import Chain
+from mcsim.engine.chain import CountChain
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Intensity, IntensityJump, require_increasing, sized, whole
-from mcsim.inputs.limits import MAX_NAMES
+from mcsim.inputs.limits import MAX_EXACT_NAMES, MAX_NAMES
 from mcsim.market.holdings import Holdings
 from mcsim.models.contagion.law import ContagionChain
 
@@ -75,8 +76,10 @@ class Contagion(Model):
 
         return ContagionSimulator(self._rates_to_come(holdings), holdings, horizon, seed)
 
-    def _law(self, holdings: Holdings) -> Chain:
+    def _law(self, holdings: Holdings) -> CountChain:
         return ContagionChain(self._rates_to_come(holdings))
 
-    def _why_no_unwind(self) -> None:
-        return None
+    def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
+        return (
+            StateSpace([self._law(holdings)], [1.0], holdings) if holdings.names <= MAX_EXACT_NAMES else None
+        )

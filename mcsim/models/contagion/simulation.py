@@ -5,14 +5,14 @@ import numpy as np
 from mcsim.engine.arrivals import draw_arrivals
 from mcsim.engine.jit import kernel
 from mcsim.engine.losses import fill_losses, unfilled_paths
-from mcsim.engine.paths import LossPaths
+from mcsim.engine.paths import LossPaths, Simulator
 from mcsim.engine.streams import Purpose, stream_key
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import EqualSteps, Holdings
 
 
-class ContagionSimulator:
+class ContagionSimulator(Simulator):
     def __init__(self, default_rates: Floats, holdings: Holdings, horizon: float, seed: int) -> None:
         self.max_events = holdings.names
         self._steps, self._horizon, self._key = holdings.steps, horizon, stream_key(seed, Purpose.ARRIVALS)

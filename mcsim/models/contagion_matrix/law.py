@@ -1,14 +1,14 @@
 """The name-by-name law: a sparse Markov chain with a state for each set of defaulted names."""
 
 import bisect
-import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import linalg, sparse
 
 from mcsim.engine.amounts import Amounts, lattice_unit, on_lattice
 from mcsim.engine.law import Distribution, Earlier, TotalsLaw
+from mcsim.engine.sparse import uniformised
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.errors import NoExactPrice
 
@@ -20,7 +20,7 @@ _MOST_WORK = 2e10
 """Multiplications to reach a time by uniformisation: about half a minute."""
 
 
-class _States:
+class Sets:
     """A state has a digit for each name. A default takes it from 0 to the highest.
 
     With three digits, 1 stands for a default before the chain began.
@@ -40,7 +40,7 @@ class _States:
 class _Evolution:
     """The chain's law at any time, stepped on from the last one known before it."""
 
-    def __init__(self, states: _States, start: float, law: Floats) -> None:
+    def __init__(self, states: Sets, start: float, law: Floats) -> None:
         self.states, self._times, self._laws = states, [start], [law]
 
     def at(self, time: float) -> Floats:
@@ -62,14 +62,7 @@ class _Evolution:
         flow, expected = self.states.flow, self.states.fastest * span
         if len(law) <= _DENSE_STATES and expected > len(law):
             return linalg.expm(flow.toarray() * span) @ law
-        # Uniformisation: steps of a discrete chain, at the times of a Poisson process.
-        steps = np.arange(math.ceil(expected + 8 * math.sqrt(expected) + 8) if expected else 1)
-        chances = np.exp(special.xlogy(steps, expected) - expected - special.gammaln(steps + 1))
-        total = chances[0] * law
-        for chance in chances[1:]:
-            law = law + flow @ law / self.states.fastest
-            total += chance * law
-        return total / chances.sum()
+        return uniformised(flow.dot, self.states.fastest, span, law)
 
 
 class MatrixLaw(TotalsLaw):
@@ -79,7 +72,7 @@ class MatrixLaw(TotalsLaw):
                 f"the name-by-name law allows at most {MAX_NAMES} names alive, not {len(today):,}"
             )
         self._today, self._jumps = today, jumps
-        self._plain = _Evolution(_States(today, jumps, 2), 0.0, np.eye(1, 2 ** len(today))[0])
+        self._plain = _Evolution(Sets(today, jumps, 2), 0.0, np.eye(1, 2 ** len(today))[0])
         self._since: dict[float, _Evolution] = {}
 
     def totals(self, times: Floats, amounts: Amounts, earlier: Earlier | None) -> Iterator[Distribution]:
@@ -106,7 +99,7 @@ class MatrixLaw(TotalsLaw):
                 f"the name-by-name law of a reset allows at most {MAX_RESET_NAMES} names alive"
             )
         if start not in self._since:
-            states = _States(self._today, self._jumps, 3)
+            states = Sets(self._today, self._jumps, 3)
             law = np.zeros(len(states.digits))
             law[self._plain.states.digits @ states.powers] = self._plain.at(start)
             self._since = {start: _Evolution(states, start, law)}

@@ -8,10 +8,11 @@ from pydantic import model_validator
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Intensity, IntensityJump, require_count, sized
-from mcsim.inputs.limits import MAX_NAMES
+from mcsim.inputs.limits import MAX_NAMES, MAX_TABLE_NAMES
 from mcsim.market.holdings import Holdings, all_equal
 
 Row = Annotated[tuple[IntensityJump, ...], sized(1, MAX_NAMES)]
@@ -71,3 +72,9 @@ class ContagionMatrix(Model):
         from mcsim.models.contagion_matrix.law import MatrixLaw
 
         return MatrixLaw(*self._among_survivors(holdings))
+
+    def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
+        from mcsim.models.contagion_matrix.states import set_states
+
+        small = holdings.names <= MAX_TABLE_NAMES
+        return set_states(*self._among_survivors(holdings), holdings, horizon) if small else None

@@ -1,13 +1,16 @@
 """Exact name-by-name contagion: a wait at the total intensity, then a draw of the name."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.instructions import greater
 from mcsim.engine.jit import inlined, kernel, reduction
+from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.streams import Purpose, StreamKey, exponential, open_stream, stream_key, uniform
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.limits import MAX_TABLE_NAMES
 from mcsim.market.holdings import Holdings
 
 _GONE = -1e300
@@ -21,10 +24,45 @@ class MatrixSimulator(PathByPath):
         super().__init__(holdings)
         self._today, self._effects = today, np.ascontiguousarray(jumps.T)
         self._horizon, self._key = horizon, stream_key(seed, Purpose.ARRIVALS)
+        self._losses = holdings.weights * holdings.severities
+        self.features = holdings.names if holdings.names <= MAX_TABLE_NAMES else 3
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         rates = workspace.array("intensities", len(self._today))
         return _draw(self._key, first_path, self._today, self._effects, self._horizon, rates, draft)
+
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        """In a small pool, a 1 for each name in default. In a large one, what the intensities foretell."""
+        seen = when.blank(self.features)
+        for part in np.array_split(
+            np.arange(len(when.paths)), len(when.paths) * len(self._today) // 2**18 + 1
+        ):
+            defaults = np.full((len(part), len(self._today)), np.inf)
+            _list_defaults(paths, when.paths[part], defaults)
+            for date, time in enumerate([*when.dates, when.last[part, None]]):
+                gone = defaults <= time
+                small = len(self._today) <= MAX_TABLE_NAMES
+                seen[date, part] = gone if small else self._foretold(gone, when.maturity - time)
+        return seen
+
+    def _foretold(self, gone: NDArray[np.bool_], span: Floats) -> Floats:
+        """The loss by maturity with no more contagion, that with one more round of it, and its rate now."""
+        rates = np.maximum(self._today + gone @ self._effects, 0.0)
+        first = -np.expm1(-rates * span) * ~gone
+        second = -np.expm1(-np.maximum(rates + first @ self._effects / 2, 0.0) * span) * ~gone
+        return np.column_stack(
+            [first @ self._losses, second @ self._losses, np.log1p(rates * ~gone @ self._losses)]
+        )
+
+
+@kernel
+def _list_defaults(paths: LossPaths, places: Ints, times: Floats) -> None:
+    for row, path in enumerate(places):
+        for layer in range(1, len(paths.most_loss)):
+            event = paths.layers[layer] + path
+            if event >= paths.layers[layer + 1]:
+                break
+            times[row, paths.name[event]] = paths.time[event]
 
 
 @reduction

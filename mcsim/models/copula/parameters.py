@@ -90,7 +90,7 @@ class GaussianCopula(Model):
             return BaseCorrelationLaws(_hazards(holdings), curve.detach, curve.values)
         return CopulaLaw(_hazards(holdings), curve)
 
-    def _why_no_unwind(self) -> str:
+    def _why_no_dynamics(self) -> str:
         return (
             "the Gaussian copula has no spread dynamics, so it cannot say what a trade is worth at a "
             'trigger or an expiry; use a dynamic model, such as "contagion"'

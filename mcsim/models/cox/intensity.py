@@ -44,6 +44,17 @@ class CoxIntensity(NamedTuple):
     regimes: tuple[Regime, ...]
 
 
+class Exposure(NamedTuple):
+    """A counterparty defaults with `chance` at each arrival, and otherwise at the rate slope × λ + rate."""
+
+    chance: float = 0.0
+    slope: float = 0.0
+    rate: float = 0.0
+
+
+NO_COUNTERPARTY = Exposure()
+
+
 class ModelTime(NamedTuple):
     """The time in which an intensity runs: readings[i] at starts[i], and rising by slopes[i] a year."""
 

@@ -7,14 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.engine.quadrature import cumulative
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Complexes, Floats
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.models.cox.intensity import CoxIntensity, Regime
-
-Complexes = NDArray[np.complex128]
 
 NEGLIGIBLE = 1e-11
 _MOST_JOINT_STATES = 2**19
@@ -43,7 +40,7 @@ def _through(regime: Regime, z: Complexes, w: Complexes, spans: Floats) -> tuple
     return cumulative(slope, spans, 1 / fastest, np.broadcast(z, w).size), _riccati(regime, z, w, spans)
 
 
-def _exponents(
+def exponents(
     intensity: CoxIntensity, start: float, times: Floats, z: Complexes, w: Complexes
 ) -> tuple[Complexes, Complexes]:
     """A and B from `start` to each of `times`, along a new first axis. z and w have as many axes."""
@@ -63,7 +60,7 @@ def _exponents(
 
 
 def transform(intensity: CoxIntensity, times: Floats, z: Complexes, w: Complexes | None = None) -> Complexes:
-    a, b = _exponents(intensity, 0.0, times, z, np.zeros_like(z) if w is None else w)
+    a, b = exponents(intensity, 0.0, times, z, np.zeros_like(z) if w is None else w)
     return np.exp(a + b * intensity.initial)
 
 
@@ -95,6 +92,17 @@ def arrival_law(intensity: CoxIntensity, times: Floats, size: int) -> Floats:
     return circle.coefficients(transform(intensity, times, circle.points))
 
 
+def weighted_law(
+    intensity: CoxIntensity, times: Floats, size: int, w: Complexes, kept: float = 1.0
+) -> Complexes:
+    """E[e^(wλ) kept^j; M = j] as (time, w, j). Its coefficients are complex, so it takes the whole circle."""
+    circle = _circle(size)
+    z = kept * np.append(circle.points, circle.points[-2:0:-1].conj())
+    parts = np.array_split(w, len(w) * size // 2**12 + 1)
+    values = np.concatenate([transform(intensity, times, z[None], part[:, None]) for part in parts], axis=1)
+    return np.fft.ifft(values)[..., :size] / circle.damping ** (np.arange(size) / circle.length)
+
+
 class ArrivalsSince:
     """The law of the arrivals up to `start` together with those after it, which λ at `start` links.
 
@@ -110,7 +118,7 @@ class ArrivalsSince:
         """P(K, M at start) as (K, j), and for each time P(the rise in M = j, given K) likewise."""
         circle = _circle(size)
         z = np.append(0.0, circle.points)
-        a, b = _exponents(self._intensity, self._start, times, z, np.zeros_like(z))
+        a, b = exponents(self._intensity, self._start, times, z, np.zeros_like(z))
         needed = max(-b[:, 0].real.min(), 1e-3)
         if needed > self._scale or size != self._before.shape[1]:
             self._scale = 1.05 * needed

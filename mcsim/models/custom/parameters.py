@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, NoExactPrice
 from mcsim.market.holdings import Holdings
 from mcsim.models.custom.law import CustomLaw
@@ -31,6 +32,15 @@ class CustomModel(Model):
         """The exact chance of 0, 1, ..., `names` defaults by `time`, if it is known and names are alike."""
         return None
 
+    def state(
+        self, random: np.random.Generator, paths: int, names: int, horizon: float, times: Floats
+    ) -> ArrayLike | None:
+        """What the market sees besides the pool's loss at `times` (path, date), as (path, date, feature).
+
+        `random` starts as it did for `default_times`, so the same draws give the same paths again.
+        """
+        return None
+
     def _has_names(self) -> bool:
         return not self.names_alike
 
@@ -44,7 +54,8 @@ class CustomModel(Model):
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.custom.simulation import CustomSimulator
 
-        return CustomSimulator(self.default_times, self._has_names(), holdings, horizon, seed)
+        state = None if type(self).state is CustomModel.state else self.state
+        return CustomSimulator(self.default_times, state, self._has_names(), holdings, horizon, seed)
 
     def _law(self, holdings: Holdings) -> Law:
         if type(self).count_law is CustomModel.count_law or not self.names_alike:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.engine.drafts import Draft, PathByPath
+from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.streams import Purpose
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
@@ -14,17 +15,26 @@ from mcsim.inputs.returned import returned_array
 from mcsim.market.holdings import Holdings
 
 DefaultTimes = Callable[[np.random.Generator, int, int, float], ArrayLike]
+State = Callable[[np.random.Generator, int, int, float, Floats], ArrayLike | None]
 
 
 class CustomSimulator(PathByPath):
     """Paths come in fixed chunks, each with its own generator, so that threads cannot change them."""
 
     def __init__(
-        self, times: DefaultTimes, has_names: bool, holdings: Holdings, horizon: float, seed: int
+        self,
+        times: DefaultTimes,
+        state: State | None,
+        has_names: bool,
+        holdings: Holdings,
+        horizon: float,
+        seed: int,
     ) -> None:
         super().__init__(holdings)
         self.has_names, self._times, self._horizon, self._seed = has_names, times, horizon, seed
         self._chunk = min(2**18 // holdings.names, 1024)
+        self._state = state
+        self.features = self._chunk_state(0, np.zeros((self._chunk, 1))).shape[2] if state else 0
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         used = done = 0
@@ -40,11 +50,38 @@ class CustomSimulator(PathByPath):
             used, done = stop, done + len(times)
         return True
 
-    def _chunk_times(self, chunk: int) -> Floats:
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        seen = when.blank(self.features)
+        chunks, places = np.divmod(paths.number[when.paths], self._chunk)
+        waiting = np.arange(len(places) if self._state else 0)
+        while len(waiting):  # a path that is asked for twice takes two turns
+            workspace.stop_if_abandoned()
+            alike = waiting[chunks[waiting] == chunks[waiting[0]]]
+            rows = alike[np.unique(places[alike], return_index=True)[1]]
+            times = np.tile(np.append(when.dates, when.maturity), (self._chunk, 1))
+            times[places[rows], -1] = when.last[rows]
+            seen[:, rows] = self._chunk_state(int(chunks[rows[0]]), times)[places[rows]].swapaxes(0, 1)
+            waiting = np.setdiff1d(waiting, rows, assume_unique=True)
+        return seen
+
+    def _generator(self, chunk: int) -> np.random.Generator:
         seeds = np.random.SeedSequence(self._seed, spawn_key=(int(Purpose.USER), chunk))
+        return np.random.Generator(np.random.SFC64(seeds))
+
+    def _chunk_state(self, chunk: int, times: Floats) -> Floats:
+        assert self._state
+        with located("model", "state"):
+            seen = self._state(self._generator(chunk), self._chunk, self.max_events, self._horizon, times)
+            features = self.features or getattr(seen, "shape", (1,))[-1]
+            seen = returned_array(seen, (*times.shape, features), "axes for path, date and feature")
+            if np.isinf(seen).any():
+                raise InputError("returned an infinite value; return finite ones")
+        return seen
+
+    def _chunk_times(self, chunk: int) -> Floats:
         shape = self._chunk, self.max_events
         with located("model", "default_times"):
-            drawn = self._times(np.random.Generator(np.random.SFC64(seeds)), *shape, self._horizon)
+            drawn = self._times(self._generator(chunk), *shape, self._horizon)
             times = returned_array(drawn, shape, "a row for each path and a column for each name")
             if times.min() < 0:
                 raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from mcsim.engine.chain import Chain
+from mcsim.engine.chain import CountChain
 from mcsim.engine.law import CountLaw, require_exact_size
 from mcsim.inputs.arrays import Floats
 from mcsim.models.cox.intensity import CoxIntensity
@@ -14,7 +14,7 @@ _MOST_EXPECTED = 500
 """Clusters in a step. The recursion starts from e^-expected, which underflows past 700."""
 
 
-class ClusterChain(Chain):
+class ClusterChain(CountChain):
     """Independent increments, by Panjer's recursion."""
 
     def __init__(

@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, model_validator
 from mcsim.engine.law import Law, Mixture
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import sized, whole
-from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_NAMES
+from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_EXACT_NAMES, MAX_NAMES
 from mcsim.inputs.spec import of_kind
 from mcsim.market.holdings import Holdings
 from mcsim.market.pool import Pool
@@ -20,6 +21,7 @@ from mcsim.models.gpl.intensities import (
     DeterministicIntensity,
     GammaIntensity,
     ScenarioIntensity,
+    Stretches,
 )
 from mcsim.models.gpl.law import ClusterChain, CoxClusterLaw
 
@@ -72,9 +74,6 @@ class GeneralizedPoisson(Model):
             "with loss_units the model draws losses, not defaults, so it cannot count them; remove loss_units"
         )
 
-    def _why_no_unwind(self) -> str | None:
-        return None if self.intensity.kind in ("deterministic", "gamma") else super()._why_no_unwind()
-
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         if isinstance(self.intensity, CIRIntensity):
             from mcsim.models.cox.simulation import CoxSimulator
@@ -88,6 +87,15 @@ class GeneralizedPoisson(Model):
     def _law(self, holdings: Holdings) -> Law:
         if isinstance(self.intensity, CIRIntensity):
             return CoxClusterLaw(self.amplitudes, self.intensity._intensities(), holdings.names)
-        knots, probabilities, every, scales = self.intensity._stretches()
-        chains = [ClusterChain(self.amplitudes, knots, rates, scales, holdings.names) for rates in every]
-        return Mixture(chains, probabilities) if isinstance(self.intensity, ScenarioIntensity) else chains[0]
+        chains = self._chains(self.intensity._stretches(), holdings)
+        return Mixture(chains, self.intensity._stretches().probabilities) if len(chains) > 1 else chains[0]
+
+    def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
+        if isinstance(self.intensity, CIRIntensity) or holdings.names > MAX_EXACT_NAMES:
+            return None
+        stretches = self.intensity._stretches()
+        return StateSpace(self._chains(stretches, holdings), stretches.probabilities, holdings)
+
+    def _chains(self, stretches: Stretches, holdings: Holdings) -> list[ClusterChain]:
+        knots, _, every, scales = stretches
+        return [ClusterChain(self.amplitudes, knots, rates, scales, holdings.names) for rates in every]

@@ -13,10 +13,11 @@ from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.losses import fill_losses, unfilled_paths
-from mcsim.engine.paths import LossPaths, Simulator
+from mcsim.engine.paths import LossPaths, Sightings, Simulator
 from mcsim.engine.samplers import logarithmic
 from mcsim.engine.streams import (
     Purpose,
+    Stream,
     StreamKey,
     Streams,
     empty_streams,
@@ -77,7 +78,7 @@ def _placed(
     return clusters.starts[stretch] + passed, clusters.amplitudes[kind], clusters.scales[stretch, kind]
 
 
-class _LayerByLayer:
+class _LayerByLayer(Simulator):
     """For a deterministic intensity, where all paths draw alike and the draws vectorise."""
 
     def __init__(self, clusters: _Clusters, holdings: Holdings, seed: int) -> None:
@@ -116,9 +117,28 @@ class _Mixed(PathByPath):
     def __init__(self, clusters: _Clusters, holdings: Holdings, seed: int) -> None:
         super().__init__(holdings)
         self._clusters, self._key = clusters, stream_key(seed, Purpose.ARRIVALS)
+        self.features = len(clusters.scenario_thresholds)
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         return _draw(self._key, first_path, self._clusters, self.max_events, draft)
+
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        """A 1 for the scenario that holds, and a 0 for each other."""
+        seen = when.blank(self.features)
+        _mark_scenarios(self._key, paths.number[when.paths], self._clusters, seen)
+        return seen
+
+
+@inlined
+def _scenario(key: StreamKey, path: int, clusters: _Clusters) -> tuple[Stream, np.uint64]:
+    stream, draw = uniform(open_stream(key, path))
+    return stream, last_at_or_below(clusters.scenario_thresholds, draw)
+
+
+@kernel
+def _mark_scenarios(key: StreamKey, numbers: Ints, clusters: _Clusters, seen: Floats) -> None:
+    for row, path in enumerate(numbers):
+        seen[:, row, _scenario(key, path, clusters)[1]] = 1.0
 
 
 @kernel
@@ -127,8 +147,7 @@ def _draw(key: StreamKey, first_path: int, clusters: _Clusters, names: int, draf
     for path in range(len(draft.ends)):
         if used + names > len(draft.time):
             return False
-        stream, draw = uniform(open_stream(key, first_path + path))
-        scenario, taken = last_at_or_below(clusters.scenario_thresholds, draw), 0
+        (stream, scenario), taken = _scenario(key, first_path + path, clusters), 0
         stream, cumulated = exponential(stream)
         while cumulated < clusters.cumulated[scenario, -1] and taken < names:
             stream, draw = uniform(stream)

@@ -8,9 +8,11 @@ from pydantic import model_validator
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.fields import (
     Intensity,
+    Level,
     Years,
     number,
     one_or_list,
@@ -28,6 +30,7 @@ from mcsim.models.cox.intensity import (
     JUMP_SHAPE,
     ArrivalRate,
     CoxIntensity,
+    Exposure,
     ModelTime,
     Regime,
     Speed,
@@ -38,7 +41,7 @@ from mcsim.models.cox.intensity import (
 JumpRates = Annotated[float | tuple[float, ...], one_or_list(JUMP_RATE, MAX_OUTCOMES)]
 JumpShapes = Annotated[float | tuple[float, ...], one_or_list(JUMP_SHAPE, MAX_OUTCOMES)]
 JumpScales = Annotated[float | tuple[float, ...], one_or_list(JUMP_SCALE, MAX_OUTCOMES)]
-WipeoutSlope = Annotated[float, number(0, 1000, units=True)]
+Slope = Annotated[float, number(0, 1000, units=True)]
 
 
 class Clock(Spec):
@@ -69,8 +72,21 @@ class ParameterChange(Spec):
     jump_rate: JumpRates | None = None
     jump_shape: JumpShapes | None = None
     jump_scale: JumpScales | None = None
-    wipeout_slope: WipeoutSlope | None = None
+    wipeout_slope: Slope | None = None
     wipeout_rate: Intensity | None = None
+
+
+class Counterparty(Spec):
+    """The other side of the trades. All payments stop when it defaults."""
+
+    chance: Level = 0.0
+    """ξ: the chance that it defaults at each arrival. For one of the pool's own names, 1/names."""
+
+    slope: Slope = 0.0
+    """ζ: otherwise it defaults at the rate ζλ + η."""
+
+    rate: Intensity = 0.0
+    """η, a year."""
 
 
 class JumpCIR(Model):
@@ -99,7 +115,7 @@ class JumpCIR(Model):
     jump_scale: JumpScales | None = None
     """θ: its scale. The mean jump is shape × scale."""
 
-    wipeout_slope: WipeoutSlope = 0.0
+    wipeout_slope: Slope = 0.0
     """α: the whole pool defaults at once at the rate αλ + β."""
 
     wipeout_rate: Intensity = 0.0
@@ -110,6 +126,9 @@ class JumpCIR(Model):
 
     changes: Annotated[tuple[ParameterChange, ...], sized(0, MAX_KNOTS)] | None = None
     """Piecewise-constant parameters, in order of time."""
+
+    counterparty: Counterparty | None = None
+    """With it, each trade also reports its value if payments stop at this party's default."""
 
     @model_validator(mode="after")
     def _check_regimes(self) -> Self:
@@ -143,16 +162,33 @@ class JumpCIR(Model):
     def _knots(self) -> list[float]:
         return sorted({*self._model_time().starts[1:], *(change.start for change in self.changes or ())})
 
+    def _has_counterparty(self) -> bool:
+        return self.counterparty is not None
+
+    def _exposure(self) -> Exposure:
+        return Exposure(**dict(self.counterparty or {}))
+
+    def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
+        from mcsim.models.jump_cir.states import intensity_states
+
+        return intensity_states(
+            self._intensity(), self._model_time(), np.array(self._knots()), holdings, horizon
+        )
+
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.cox.simulation import CoxSimulator
 
         share = 1 / holdings.pool._size
-        return CoxSimulator([(self._intensity(), 1)], share, self._model_time(), holdings, horizon, seed)
+        return CoxSimulator(
+            [(self._intensity(), 1)], share, self._model_time(), holdings, horizon, seed, self._exposure()
+        )
 
     def _law(self, holdings: Holdings) -> Law:
         from mcsim.models.jump_cir.law import Draws, FinitePoolLaw
 
-        return FinitePoolLaw(Draws(self._intensity(), self._model_time(), self._knots(), holdings))
+        return FinitePoolLaw(
+            Draws(self._intensity(), self._model_time(), self._knots(), holdings), self._exposure()
+        )
 
     def _large_pool_law(self, holdings: Holdings) -> Law:
         from mcsim.models.jump_cir.law import Draws, LargePoolLaw

@@ -43,7 +43,7 @@ class TimeChanged(Model):
     """The law of the variance that all names share, whose integral is H."""
 
     sampler: Literal["conditional", "direct"] | None = None
-    """Both are exact. By default `validate` uses the direct one, and all else the faster conditional one."""
+    """Both are exact. By default the faster conditional one, but for `validate`, an LSS or an option."""
 
     def _check(self, holdings: Holdings) -> None:
         for key in "barrier", "loading":
@@ -58,6 +58,13 @@ class TimeChanged(Model):
     def _for_validation(self) -> Self:
         return self.replace(sampler=self.sampler or "direct")
 
+    def _why_no_dynamics(self) -> str | None:
+        if self.sampler != "conditional":
+            return None
+        return 'the conditional sampler draws nothing of the survivors; remove model.sampler, or use "direct"'
+
+    _for_observation = _for_validation
+
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.time_changed.simulation.conditional import ConditionalSimulator
         from mcsim.models.time_changed.simulation.direct import DirectSimulator
@@ -65,7 +72,11 @@ class TimeChanged(Model):
 
         distances, loadings = -holdings.of_survivors(self.barrier), holdings.of_survivors(self.loading)
         world = world_of(distances, loadings, self.idiosyncratic, self.common, holdings.places, horizon, seed)
-        return (DirectSimulator if self.sampler == "direct" else ConditionalSimulator)(world, holdings)
+        return (
+            DirectSimulator(world, holdings, seed)
+            if self.sampler == "direct"
+            else ConditionalSimulator(world, holdings)
+        )
 
     def _law(self, holdings: Holdings) -> Law:
         from mcsim.models.time_changed.law.names import TimeChangedLaw

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.engine.amounts import Amounts
-from mcsim.engine.chain import Chain
+from mcsim.engine.chain import CountChain
 from mcsim.engine.law import CountLaw, Distribution, Earlier, Law, Mixture, TotalsLaw
 from mcsim.inputs.arrays import Floats
 from mcsim.market.schedule import Schedule
@@ -26,7 +26,7 @@ def counts(law: Law, times: Floats, setting: Setting) -> Floats:
     """The chance of each number of further defaults, as (time, count)."""
     if isinstance(law, Mixture):
         return np.sum([chance * counts(part, times, setting) for part, chance in law.parts], axis=0)
-    if isinstance(law, Chain):
+    if isinstance(law, CountChain):
         return np.array([law.distribution(time) for time in times])
     if isinstance(law, CountLaw):
         return np.array(setting.memo.by_time(law, times, law.counts))
@@ -40,7 +40,7 @@ def legs_by_count(
     paid: Floats, outstanding: Floats, schedule: Schedule, law: Law, setting: Setting
 ) -> Floats:
     """For a swap whose loss and notional are given as one column each, by further defaults."""
-    if isinstance(law, Chain):
+    if isinstance(law, CountChain):
         at_start = Induction(law, schedule, paid, outstanding).legs_at_start()[:, :, 0]
         return at_start @ law.distribution(schedule.start)
     table = np.hstack([paid, 1 - outstanding])

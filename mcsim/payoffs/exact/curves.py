@@ -33,7 +33,7 @@ def legs_from_curves(curves: Curves, schedule: Schedule, knots: Floats) -> Float
         so_far = (curves(times) - [paid[0], gone[0]]) * schedule.discount(times)[:, None]
         return so_far[:, [0, 1, 1]] * np.column_stack([rate + 0 * times, 1 + 0 * times, rate * times])
 
-    carry, lost, timed = _by_period(integrands, schedule, knots, size).T
+    carry, lost, timed = by_period(integrands, schedule, knots, size).T
     if schedule.protection_at_default:
         protection = (paid[-1] - paid[0]) * discounts[-1] + carry.sum()
     if schedule.accrual_on_default:
@@ -51,14 +51,41 @@ def protection_from_rates(rates: Curves, chance: float, schedule: Schedule, knot
 
     for early in 0, 40:  # unlike a level, a rate can hide a burst between two nodes
         cuts = np.append(knots, schedule.dates[1] / 2 ** np.arange(1, early))
-        payments, made = _by_period(integrands, schedule, cuts, chance).T
+        payments, made = by_period(integrands, schedule, cuts, chance).T
         if abs(made.sum() - chance) <= 1e-6 * chance + 100 * _NOISE:
             discounts = 1.0 if schedule.protection_at_default else schedule.discount(schedule.dates[1:])
             return max(float((payments * discounts).sum()), 0.0)
     raise NoExactPrice("the defaults come in too sudden a burst to tell their order")
 
 
-def _by_period(function: Curves, schedule: Schedule, knots: Floats, size: float) -> Floats:
+def leg_weights(schedule: Schedule, knots: Floats) -> tuple[Floats, Floats, Floats]:
+    """Fixed times, and weights on the amount paid and on the notional outstanding then that give the legs.
+
+    They start with the schedule's dates. Panels halve towards the start, where a curve may fall fast.
+    """
+    dates, rate = schedule.dates, schedule.rate
+    early = dates[0] + (dates[1] - dates[0]) / 3.0 ** np.arange(1, 7)
+    edges = np.union1d(dates, [*early, *knots[(knots > dates[0]) & (knots < dates[-1])]])
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    inside = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
+    widths, discounts = (
+        np.outer(np.diff(edges), weights / 2).ravel() * schedule.discount(inside),
+        schedule.discount(dates),
+    )
+
+    if schedule.protection_at_default:
+        on_paid = np.concatenate([[-discounts[0]], 0 * dates[2:], discounts[-1:], rate * widths])
+    else:
+        on_paid = np.concatenate([-np.diff([0.0, *discounts[1:], 0.0]), 0 * widths])
+    if schedule.accrual_on_default:
+        accrued = inside - dates[np.searchsorted(dates, inside) - 1]
+        on_outstanding = np.append(0 * dates, widths * (1 - rate * accrued))
+    else:
+        on_outstanding = np.concatenate([[0.0], schedule.coupon_values, 0 * widths])
+    return np.append(dates, inside), on_paid, on_outstanding
+
+
+def by_period(function: Curves, schedule: Schedule, knots: Floats, size: float) -> Floats:
     dates = schedule.dates
     inside = knots[(knots > dates[0]) & (knots < dates[-1])]
     edges = np.union1d(dates, inside[np.abs(inside[:, None] - dates).min(axis=1) > SAME_TIME / 1e4])

@@ -13,9 +13,6 @@ from mcsim.inputs.arrays import Floats
 from mcsim.market.schedule import Schedule
 from mcsim.payoffs.terms import ANNUITY, PROTECTION
 
-TABLE_TOLERANCE = 1e-9
-"""Of notional: the most that a tabulated remaining leg may be off."""
-
 
 class _Flows(NamedTuple):
     """What each rung of a ladder pays from each state, discounted to the rung's start."""
@@ -63,17 +60,20 @@ class Induction:
             earliest = legs
         return earliest
 
-    def remaining(self, states: range) -> RemainingLegs:
-        """A single swap's legs at all times."""
+    def remaining(self, states: range, tolerances: tuple[float, float]) -> RemainingLegs:
+        """A single swap's legs at all times, each within its tolerance."""
+        scales = np.repeat(tolerances, len(states))
 
         def watched(legs: Floats) -> Floats:
-            return np.concatenate(legs[:, states.start : states.stop])
+            return np.concatenate(legs[:, states.start : states.stop]) / scales[:, None]
 
         tables = [
-            tabulate(s.step_back, at_end, watched, s.flows.ladder.steps, (s.end, s.start), TABLE_TOLERANCE)
+            tabulate(s.step_back, at_end, watched, s.flows.ladder.steps, (s.end, s.start), 1.0)
             for s, at_end, _ in self._backwards()
         ]
-        return RemainingLegs(states.start, len(states), joined(tables[::-1]))
+        table = joined(tables[::-1])
+        table.coefficients[:] *= scales
+        return RemainingLegs(states.start, len(states), table)
 
     def _backwards(self) -> Iterator[tuple[_Stretch, Floats, Floats]]:
         """Each stretch from the last to the first, with the legs just before its end and at its start."""

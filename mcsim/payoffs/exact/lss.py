@@ -1,51 +1,108 @@
-"""Exact legs of an LSS: the plain tranche's, less what the cap takes at each possible unwind."""
+"""Exact legs of an LSS on a chain of counts: the plain tranche's, less what the cap takes at each unwind."""
+
+from functools import cache
 
 import numpy as np
 
-from mcsim.engine.remaining import RemainingLegs
+from mcsim.engine.chain import CountChain
+from mcsim.engine.states import StateSpace
 from mcsim.inputs.arrays import Floats, Ints
-from mcsim.payoffs.exact.by_count import tranche_by_count
-from mcsim.payoffs.exact.induction import Induction
-from mcsim.payoffs.exact.passage import first_passages
+from mcsim.inputs.errors import NoExactPrice
+from mcsim.payoffs.exact.passage import Passages, first_passages
+from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.exact.tranches import tranche_legs
+from mcsim.payoffs.par import ParSearch
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import ANNUITY, PROTECTION
-from mcsim.payoffs.unwind import LssTerms, ParSearch
+from mcsim.payoffs.terms import INDEX, TrancheTerms
+from mcsim.payoffs.unwind import COLLATERAL, LOSS, SPREAD, VALUE, LssTerms, Unwinds
 
 
-def _barrier_defaults(terms: LssTerms, setting: Setting) -> Ints:
-    return np.searchsorted(setting.holdings.loss_by_count, terms.barrier.levels)
-
-
-def unwind_values(terms: LssTerms, setting: Setting) -> RemainingLegs:
-    """The plain tranche's remaining legs in every state in which the trade can end."""
-    chain, barriers = setting.chain, _barrier_defaults(terms, setting)
-    states = range(barriers.min(), min(barriers.max() + chain.largest_move, chain.states))
-    tranche = terms.tranche
-    return Induction(chain, tranche.schedule, *tranche_by_count(tranche.strikes, setting)).remaining(states)
+def unwind_states(terms: LssTerms, space: StateSpace) -> range | None:
+    """The states in which the trade can end, if that is known to be fewer than all."""
+    if not space.by_count or len(terms.dates) or terms.delay:
+        return None
+    barriers = np.searchsorted(space.loss, terms.barrier.levels)
+    reach = max(chain.largest_move for chain in space.chains if isinstance(chain, CountChain))
+    return range(min(barriers.min(), len(space.loss) - 1), min(barriers.max() + reach, len(space.loss)))
 
 
 def lss_legs(terms: LssTerms, setting: Setting) -> Floats:
-    remaining, plain = unwind_values(terms, setting), tranche_legs(terms.tranche, setting)
-    times, defaults, chances = first_passages(
-        setting.chain, terms.barrier.starts, _barrier_defaults(terms, setting), cuts=remaining.table.starts
-    )
-    triggered = min(max(chances.sum(), 0.0), 1.0)  # rounding may overshoot
-    if terms.fully_funded:
-        return np.array([*plain, 0.0, triggered, *plain])
+    plain, space = tranche_legs(terms.tranche, setting), setting.states(terms.tranche.schedule.maturity)
+    if space is None or not space.by_count or terms.delay:
+        raise NoExactPrice(
+            "an LSS has a formula only with a fixed recovery and no unwind delay, "
+            "under contagion or under clusters other than CIR"
+        )
+    endings = [_Endings(terms, space, place, setting) for place in range(len(space.chains))]
 
-    paid = tranche_by_count(terms.tranche.strikes, setting)[0][defaults, 0]
-    headroom = (terms.collateral - paid) * terms.tranche.schedule.discount(times)
-    protection, annuity = remaining.at(times, defaults)
-
-    def forgone(coupon: float) -> Floats:
-        """Where V exceeds the headroom the buyer gets that instead, and pays no more coupons."""
-        capped = chances * (protection - coupon * annuity > headroom)
-        return np.array([(capped * (protection - headroom)).sum(), (capped * annuity).sum()])
+    def at(coupon: float) -> Floats:
+        legs = np.dot(space.probabilities, [each.legs(coupon) for each in endings])
+        legs[:2] += plain
+        return legs
 
     search = ParSearch(terms.tranche.schedule)
     while not search.settled:
-        search.step(*(plain - forgone(search.trial)))
-    lost = forgone(terms.coupon)
-    gap = max(lost[PROTECTION] - terms.coupon * lost[ANNUITY], 0.0)  # likewise
-    return np.array([*(plain - lost), gap, triggered, *(plain - forgone(search.trial))])
+        search.step(*(at_par := at(search.trial)[:2]))
+    return np.array([*at(terms.coupon), search.trial * at_par[1], at_par[1], search.trial])
+
+
+class _Endings:
+    """On one chain."""
+
+    def __init__(self, terms: LssTerms, space: StateSpace, place: int, setting: Setting) -> None:
+        self._terms, self._space, chain = terms, space, space.chains[place]
+        assert isinstance(chain, CountChain)
+        self._chain, self._counts = chain, np.arange(chain.states)
+        self._table = remaining_tables(terms.tranche, space, setting, unwind_states(terms, space))[place]
+        self._paid = terms.tranche.strikes.state(space.loss, space.defaulted)[0]
+        self._spread_reached = np.zeros((len(terms.dates), chain.states), bool)
+        if terms.spread_trigger:
+            index = remaining_tables(TrancheTerms(terms.tranche.schedule, INDEX), space, setting)[place]
+            for row, date in zip(self._spread_reached, terms.dates, strict=True):
+                row[:] = terms.spread_reached(
+                    date, space.loss, 1 - space.defaulted, index.at(date, self._counts)
+                )
+        self._passages = cache(self._find_passages)
+
+    def legs(self, coupon: float) -> Floats:
+        """Up to the last horizon. The first two are differences from the plain tranche's."""
+        terms, stops = self._terms, self._spread_reached.copy()
+        for row, date in zip(stops, terms.dates, strict=True) if terms.value_trigger else ():
+            row |= terms.value_reached(self._unwinds(date, self._counts), coupon)
+        (times, counts, chances), alive = self._passages(stops.tobytes())
+        timing = np.clip(
+            np.array(terms.timing(times, self._causes(times, counts))) @ chances, 0, 1
+        )  # rounding
+        if terms.fully_funded:
+            lost = self._chain.distribution(terms.tranche.schedule.maturity) @ self._paid
+            return np.array([0.0, 0.0, 0.0, lost, 0.0, *timing])
+
+        at = self._unwinds(times, counts)
+        received = terms.received(at, rest := np.array(at[2:]), coupon)
+        forgone = (rest - received) @ chances
+        settled = (received[0] - coupon * received[1]) / terms.tranche.schedule.discount(times)
+        lost = alive @ self._paid + (at.paid + settled) @ chances
+        return np.array([*-forgone, forgone[0] - coupon * forgone[1], lost, 0.0, *timing])
+
+    def _unwinds(self, time: Floats, counts: Ints) -> Unwinds:
+        return Unwinds(time, self._paid[counts], *self._table.at(time, counts))
+
+    def _find_passages(self, stops: bytes) -> tuple[Passages, Floats]:
+        terms, masks = self._terms, np.frombuffer(stops, bool).reshape(self._spread_reached.shape)
+        barrier, cuts = terms.barrier, np.append(self._table.table.starts, terms.horizons)
+        barriers = np.searchsorted(self._space.loss, barrier.levels)
+        return first_passages(
+            self._chain, barrier.starts, barriers, dict(zip(terms.dates, masks, strict=True)), cuts
+        )
+
+    def _causes(self, times: Floats, counts: Ints) -> Ints:
+        terms, loss = self._terms, self._space.loss[counts]
+        by_loss = (
+            loss
+            >= terms.loss_trigger.levels[np.searchsorted(terms.loss_trigger.starts[1:-1], times, "right")]
+        )
+        by_date = np.full(len(times), VALUE)
+        if terms.spread_trigger:
+            date = np.minimum(np.searchsorted(terms.dates, times), len(terms.dates) - 1)
+            by_date[self._spread_reached[date, counts]] = SPREAD
+        return np.select([by_loss, loss >= terms.exhaustion.levels[0]], [LOSS, COLLATERAL], by_date)

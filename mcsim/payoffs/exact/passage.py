@@ -1,12 +1,13 @@
 """When, and in which state, a chain first reaches a barrier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcsim.engine.chain import Chain, Ladder
+from mcsim.engine.chain import CountChain, Ladder
 from mcsim.engine.piecewise import Piecewise, tabulate
 from mcsim.inputs.arrays import Floats, Ints
 
@@ -28,19 +29,33 @@ class Passages(NamedTuple):
     chances: Floats
 
 
-def first_passages(chain: Chain, starts: Floats, barriers: Ints, cuts: Floats) -> Passages:
-    """The barrier is barriers[i] defaults from starts[i] to starts[i + 1]. f is smooth between `cuts`."""
-    cuts = np.append(cuts, np.linspace(0, starts[-1], _CELLS + 1))
-    times, defaults, chances = zip(*_parts(chain, starts, barriers, cuts), strict=True)
-    return Passages(np.concatenate(times), np.concatenate(defaults), np.concatenate(chances))
+def first_passages(
+    chain: CountChain, starts: Floats, barriers: Ints, stops: Mapping[float, NDArray[np.bool_]], cuts: Floats
+) -> tuple[Passages, Floats]:
+    """Also returns the chance of each state at the end, having never passed.
+
+    The barrier is barriers[i] defaults from starts[i] to starts[i + 1]. On each date of `stops`, the states
+    that it marks pass too. f is smooth between `cuts`.
+    """
+    cuts, alive = np.append(cuts, np.linspace(0, starts[-1], _CELLS + 1)), chain.distribution(0.0)
+    times, defaults, chances = zip(*_parts(chain, alive, starts, barriers, stops, cuts), strict=True)
+    return Passages(np.concatenate(times), np.concatenate(defaults), np.concatenate(chances)), alive
 
 
-def _parts(chain: Chain, starts: Floats, barriers: Ints, cuts: Floats) -> Iterator[Passages]:
-    alive = chain.distribution(0.0)
-    for step, barrier in zip(pairwise(starts), barriers, strict=True):
+def _parts(
+    chain: CountChain,
+    alive: Floats,
+    starts: Floats,
+    barriers: Ints,
+    stops: Mapping[float, NDArray[np.bool_]],
+    cuts: Floats,
+) -> Iterator[Passages]:
+    for step in pairwise(np.union1d(starts, list(stops))):
+        barrier = barriers[np.searchsorted(starts, step[0], "right") - 1]
         # A barrier that steps down catches those above it at once.
-        yield _possible(np.array([[step[0]]]), np.arange(barrier, chain.states), alive[None, barrier:])
-        alive[barrier:] = 0.0
+        caught = np.flatnonzero((np.arange(chain.states) >= barrier) | stops.get(step[0], False))
+        yield _possible(np.array([[step[0]]]), caught, alive[None, caught])
+        alive[caught] = 0.0
         landings = np.arange(barrier, min(barrier + chain.largest_move, chain.states))
         for span in chain.stretches(*step):
             ladder = chain.ladder(*span)

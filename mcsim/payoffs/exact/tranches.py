@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcsim.engine.amounts import Amounts, losses, recoveries
-from mcsim.engine.chain import Chain
+from mcsim.engine.chain import CountChain
 from mcsim.engine.law import CountLaw, Earlier, Law, Mixture, TotalsLaw
 from mcsim.inputs.arrays import Floats
 from mcsim.payoffs.exact.by_count import tranche_by_count
@@ -43,20 +43,25 @@ def _legs(terms: TrancheTerms, law: Law, setting: Setting) -> Floats:
         return _from_totals(terms, law, setting)
     if not terms.reset:
         return legs_by_count(*tranche_by_count(terms.strikes, setting), terms.schedule, law, setting)
-    if isinstance(law, Chain):
-        return _reset_on_chain(terms, law, setting)
+    if isinstance(law, CountChain):
+        return legs_by_start(terms, law, setting) @ law.distribution(terms.schedule.start)
     assert isinstance(law, CountLaw)
     return _reset_from_counts(terms, law, setting)
 
 
-def _reset_on_chain(terms: TrancheTerms, chain: Chain, setting: Setting) -> Floats:
-    legs, at_start = np.zeros(2), chain.distribution(terms.schedule.start)
-    possible = np.flatnonzero(at_start)
+def legs_by_start(terms: TrancheTerms, chain: CountChain, setting: Setting) -> Floats:
+    """As (leg, count at the tranche's start). After a reset, counts that cannot be have zeros."""
+    if not terms.reset:
+        return Induction(chain, terms.schedule, *tranche_by_count(terms.strikes, setting)).legs_at_start()[
+            ..., 0
+        ]
+    legs, possible = np.zeros((2, chain.states)), np.flatnonzero(chain.distribution(terms.schedule.start))
     for first in range(0, len(possible), _RESETS_AT_ONCE):
         states = possible[first : first + _RESETS_AT_ONCE]
         shifted = tranche_by_count(terms.strikes, setting, states)
-        by_state = Induction(chain, terms.schedule, *shifted).legs_at_start()
-        legs += by_state[:, states, np.arange(len(states))] @ at_start[states]
+        legs[:, states] = Induction(chain, terms.schedule, *shifted).legs_at_start()[
+            :, states, np.arange(len(states))
+        ]
     return legs
 
 

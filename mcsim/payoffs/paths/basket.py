@@ -9,7 +9,7 @@ from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.payoffs.paths.layers import layer_of, size_of
-from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
+from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff, weights_of
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, BasketTerms
 
 
@@ -37,9 +37,16 @@ class AlikeBasketPayoff(SwapPayoff):
         self._hit_chances = terms.hit_chances(holdings.names)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        changes, weights = empty_changes(self, paths, workspace), weights_of(paths, self._schedule, workspace)
         changes.changed[0] = _value(paths, weights, self._hit_chances, self._loss, changes.legs[0])
         return changes
+
+    def legs(self, paths: LossPaths, weights: EventWeights) -> Floats:
+        """Each path's own, as (leg, path)."""
+        legs = np.zeros((2, len(paths.number)))
+        _value(paths, weights, self._hit_chances, self._loss, legs)
+        legs[ANNUITY] += self.quiet[0, ANNUITY] - (weights.unpaid if len(weights.unpaid) else 0.0)
+        return legs
 
 
 @kernel
@@ -71,7 +78,7 @@ class NamedBasketPayoff(SwapPayoff):
         super().__init__(terms.schedule, [1.0], largest_loss=self._losses.max())
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        changes, weights = empty_changes(self, paths, workspace), weights_of(paths, self._schedule, workspace)
         seen = workspace.array("basket defaults", len(paths.number), np.int64)
         changes.changed[0] = _value_by_name(paths, weights, self._losses, self._k, seen, changes.legs[0])
         return changes

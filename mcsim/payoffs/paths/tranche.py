@@ -14,7 +14,7 @@ from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import Holdings
 from mcsim.market.pool import TIE
 from mcsim.payoffs.paths.layers import Layer, layer_of, size_of
-from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff
+from mcsim.payoffs.paths.weights import EventWeights, SwapPayoff, weights_of
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
 
 _MOST_JOINED = 8
@@ -47,6 +47,11 @@ def first_touched(paths: LossPaths, strikes: Strikes) -> int:
         if retiring or paths.most_loss[layer] > strikes.attach:
             return layer
     return len(paths.most_loss)
+
+
+@kernel
+def paths_touched(paths: LossPaths, strikes: Strikes) -> int:
+    return size_of(paths, first_touched(paths, strikes))
 
 
 @inlined
@@ -133,7 +138,7 @@ class TranchePayoff(SwapPayoff):
         return None
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        changes, weights = empty_changes(self, paths, workspace), self._weights(paths, workspace)
+        changes, weights = empty_changes(self, paths, workspace), weights_of(paths, self._schedule, workspace)
         shifts = workspace.array("shifts", len(paths.number))
         _value_all(paths, weights, self._table, self._schedule.annuities[0], shifts, changes)
         return changes

@@ -1,7 +1,7 @@
 """What each event is worth to a swap: computed once a batch, for all trades on one schedule."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _CHUNK = 512
 class EventWeights(NamedTuple):
     loss: Floats  # today's value of a unit of loss at this event
     notional: Floats  # the annuity forgone with a unit of notional lost at this event
+    unpaid: Floats  # by path: the annuity due after the counterparty's default; empty if it has none
 
 
 class _Periods(NamedTuple):
@@ -37,6 +38,7 @@ class _Periods(NamedTuple):
     end_discounts: Floats
 
 
+@lru_cache(256)
 def _periods(schedule: Schedule) -> _Periods:
     return _Periods(
         start=schedule.start,
@@ -81,7 +83,7 @@ def _payments_on_dates(times: Floats, periods: _Periods, period_of: Ints, weight
 def _weigh(layers: Ints, time: Floats, periods: _Periods, period_of: Ints, weights: EventWeights) -> None:
     for first in range(layers[1], layers[-1], _CHUNK):
         times = time[first : min(first + _CHUNK, layers[-1])]
-        chunk = EventWeights(weights.loss[first:], weights.notional[first:])
+        chunk = EventWeights(weights.loss[first:], weights.notional[first:], weights.unpaid)
         _payments_at_default(times, periods, period_of, chunk)
         _payments_on_dates(times, periods, period_of, chunk)
 
@@ -97,19 +99,32 @@ class SwapPayoff(Payoff):
             [largest_loss * schedule.largest_discount, schedule.annuities[0]], (len(notionals), 1)
         )
 
-    @cached_property
-    def _periods(self) -> _Periods:
-        return _periods(self._schedule)
 
-    def _weights(self, paths: LossPaths, workspace: Workspace) -> EventWeights:
-        def compute() -> EventWeights:
-            room = len(paths.time)
-            weights = EventWeights(
-                workspace.array("loss weight", room), workspace.array("notional weight", room)
-            )
-            _weigh(
-                paths.layers, paths.time, self._periods, workspace.array("period", _CHUNK, np.int64), weights
-            )
-            return weights
+def weights_of(paths: LossPaths, schedule: Schedule, workspace: Workspace) -> EventWeights:
+    def compute() -> EventWeights:
+        room = len(paths.time)
+        weights = EventWeights(
+            workspace.array("loss weight", room), workspace.array("notional weight", room), np.empty(0)
+        )
+        _weigh(
+            paths.layers, paths.time, _periods(schedule), workspace.array("period", _CHUNK, np.int64), weights
+        )
+        return weights
 
-        return workspace.shared(self._schedule, compute)
+    return workspace.shared(schedule, compute)
+
+
+def cut_short(weights: EventWeights, paths: LossPaths, schedule: Schedule, defaults: Floats) -> EventWeights:
+    """The weights if nothing is paid from each path's time in `defaults` on."""
+    sizes, later = np.diff(paths.layers), slice(paths.layers[1], None)
+    path = (np.arange(len(paths.time)) - np.repeat(paths.layers[:-1], sizes))[later]
+    coupons_paid = np.searchsorted(schedule.dates[1:], defaults)
+    covered_until = defaults if schedule.protection_at_default else schedule.dates[coupons_paid]
+    kept = EventWeights(
+        np.zeros_like(paths.time), np.zeros_like(paths.time), schedule.annuities[coupons_paid]
+    )
+    kept.loss[later] = weights.loss[later] * (paths.time[later] < covered_until[path])
+    kept.notional[later] = (weights.notional[later] - kept.unpaid[path]) * (
+        paths.time[later] < defaults[path]
+    )
+    return kept

@@ -1,16 +1,11 @@
 """A clock's Laplace transform. The clock is a certain *floor* plus what its variance's jumps add."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import exprel, log1p
 
 from mcsim.engine.quadrature import cumulative
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Complexes, Floats
 from mcsim.models.time_changed.factors import AnyFactor, GammaOU, PoissonOU
-
-Numbers = NDArray[Any]
 
 
 def impulse(factor: AnyFactor, times: Floats) -> Floats:
@@ -42,7 +37,7 @@ def jump_moments(factor: AnyFactor) -> tuple[float, float, float]:
     return mean, mean * (2 * tail if isinstance(factor, GammaOU) else tail), tail
 
 
-def jump_exponent(factor: AnyFactor, x: Numbers) -> Numbers:
+def jump_exponent(factor: AnyFactor, x: Complexes) -> Complexes:
     """log E e^(-xJ), for the sum J of a year's jumps."""
     if isinstance(factor, PoissonOU):
         return factor.jump_rate * np.expm1(-factor.jump_shape * log1p(x * factor.jump_scale))
@@ -51,7 +46,7 @@ def jump_exponent(factor: AnyFactor, x: Numbers) -> Numbers:
     return -factor.speed * factor.a * x / np.sqrt(factor.b**2 + 2 * x)
 
 
-def log_transform(factor: AnyFactor, s: Numbers, times: Floats) -> Numbers:
+def log_transform(factor: AnyFactor, s: Complexes, times: Floats) -> Complexes:
     """K = log E e^(-s (clock - floor)), with time along a new first axis."""
 
     def column(values: Floats) -> Floats:

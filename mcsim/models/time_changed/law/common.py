@@ -4,17 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb
 
+from mcsim.engine.quadrature import EULER_DAMPING, euler_weights
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.models.time_changed.factors import AnyFactor
 from mcsim.models.time_changed.law.clocks import impulse, jump_exponent, jump_moments, log_transform
 
-_DAMPING = 24.0
-"""Abate and Whitt's A. Aliasing errs by e^-A and rounding by 1e-16 e^(A/2)."""
-
-_AVERAGED = 16
 _TOLERANCE = 2e-8
 _MOST_REFINEMENTS = 5
 
@@ -41,8 +37,9 @@ def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -
             step * np.arange(math.floor(math.log(smallest) / step), math.log(largest) / step + 1)
         )
         # Euler summation of the Bromwich integral, for the density times the excess.
-        s = (_DAMPING / 2 + 1j * np.pi * np.arange(terms + _AVERAGED + 1)) / excesses[:, None]
-        exponent, signs = log_transform(factor, s, times), step * _euler_weights(terms)
+        signs = step * euler_weights(terms)
+        s = (EULER_DAMPING / 2 + 1j * np.pi * np.arange(len(signs))) / excesses[:, None]
+        exponent = log_transform(factor, s, times)
         weights = np.expm1(exponent).real @ signs
         if np.abs(weights @ -np.expm1(-np.outer(excesses, probes)) - wanted).max() < _TOLERANCE:
             slope = jump_exponent(factor, s * impulse(factor, times)[:, None, None])
@@ -50,12 +47,6 @@ def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -
             return CommonLaw(np.append(0.0, excesses), _topped_up(weights, 1.0), _topped_up(speeds, means))
         step, terms = step / 1.7, terms * 2
     raise NoExactPrice("the common clock's law is too sharply peaked to invert")
-
-
-def _euler_weights(terms: int) -> Floats:
-    tail = np.cumsum(comb(_AVERAGED, np.arange(_AVERAGED)))[::-1] / 2**_AVERAGED
-    weights = np.concatenate([[0.5], np.ones(terms), tail])
-    return math.exp(_DAMPING / 2) * weights * (-1.0) ** np.arange(len(weights))
 
 
 def _topped_up(weights: Floats, total: Floats | float) -> Floats:

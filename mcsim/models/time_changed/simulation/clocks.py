@@ -11,7 +11,7 @@ from mcsim.engine.elementary import exp
 from mcsim.engine.instructions import fma, greater, lesser, trailing_zeros
 from mcsim.engine.jit import called, inlined
 from mcsim.engine.lookup import LANES, bits_below, last_at_or_below, padded
-from mcsim.engine.samplers import gamma
+from mcsim.engine.samplers import gamma, normal
 from mcsim.engine.streams import Stream, exponential, open_stream, uniform
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
@@ -62,6 +62,13 @@ def jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
 def wait(stream: Stream, driver: Driver) -> tuple[Stream, float]:
     stream, draw = exponential(stream)
     return stream, (draw + 1e-300) * (1 / driver.jump_rate)  # endless at a zero rate, whatever the draw
+
+
+@inlined
+def passage_time(stream: Stream, world: World, name: int | uint64) -> tuple[Stream, float]:
+    """The clock time x²/Z² at which the name's motion reaches its barrier."""
+    stream, z = normal(stream)
+    return stream, world.squared_distances[name] / (z * z)
 
 
 class CommonClock(NamedTuple):
@@ -128,7 +135,7 @@ def lane_stream(lanes: Lanes, lane: int | uint64) -> Stream:
 
 
 @inlined
-def keep_stream(lanes: Lanes, lane: int, stream: Stream) -> None:
+def keep_stream(lanes: Lanes, lane: int | uint64, stream: Stream) -> None:
     lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane] = stream
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import called, inlined, kernel
 from mcsim.engine.lookup import padded, places_below
-from mcsim.engine.samplers import normal
-from mcsim.engine.streams import Stream, open_substream
+from mcsim.engine.paths import LossPaths, Sightings
+from mcsim.engine.streams import Purpose, Stream, open_substream, stream_key
 from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import Holdings
+from mcsim.models.time_changed.simulation import survivors
 from mcsim.models.time_changed.simulation.clocks import (
     CommonClock,
     Lanes,
@@ -19,6 +21,7 @@ from mcsim.models.time_changed.simulation.clocks import (
     empty_lanes,
     jump,
     keep_stream,
+    passage_time,
     read_common_clock,
     wait,
 )
@@ -29,21 +32,20 @@ _NAMES_AT_ONCE = 320
 
 
 class DirectSimulator(PathByPath):
-    has_names = True
+    has_names, features = True, survivors.FEATURES
 
-    def __init__(self, world: World, holdings: Holdings) -> None:
+    def __init__(self, world: World, holdings: Holdings, seed: int) -> None:
         super().__init__(holdings)
-        self._world = world
+        self._world, self._state_key = world, stream_key(seed, Purpose.STATE)
+        self._losses = holdings.weights * holdings.severities
+
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        numbers = paths.number[when.paths]
+        return survivors.observe(self._world, self._state_key, self._losses, numbers, when, workspace)
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         common, lanes = empty_common_clock(self._world, workspace), empty_lanes(_NAMES_AT_ONCE, workspace)
         return _draw(self._world, first_path, common, lanes, draft)
-
-
-@inlined
-def _passage(stream: Stream, world: World, name: int | np.uint64) -> tuple[Stream, float]:
-    stream, z = normal(stream)
-    return stream, world.squared_distances[name] / (z * z)
 
 
 @inlined
@@ -67,7 +69,7 @@ def _crossing(
 @called
 def default_time(stream: Stream, world: World, common: CommonClock, name: int) -> tuple[Stream, float]:
     """Infinite if it is past the horizon."""
-    stream, passage = _passage(stream, world, name)
+    stream, passage = passage_time(stream, world, name)
     loading, time, own = world.loadings[name], 0.0, (-passage, world.own.initial)
     while True:
         stream, gap = wait(stream, world.own)
@@ -88,7 +90,7 @@ def _clocks_to_spare(world: World, path: int, first: int, count: int, shared: fl
     floor, _ = drifted(world.own, 0.0, world.own.initial, world.horizon)
     places, loadings = world.places[first:], world.loadings[first:]
     for lane in range(padded(count)):
-        stream, passage = _passage(
+        stream, passage = passage_time(
             open_substream(world.own_key, path, places[lane]), world, np.uint64(first + lane)
         )
         keep_stream(lanes, lane, stream)

@@ -1,0 +1,113 @@
+"""Least squares on a few smooth ramps whose directions are fitted too: a network with one small layer.
+
+A tranche's value bends where the loss so far, plus the loss that the state foretells, meets a strike.
+That is a ramp along a direction that no fixed basis knows, and polynomials go wild in the tails that matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.inputs.arrays import Floats
+
+_ROWS_A_PARAMETER = 60
+_MOST_RAMPS = 12
+_MOST_PARAMETERS = 240
+_STAGES = (2**15, 25), (2**17, 6)
+"""The rows and steps that place the ramps. All rows then set their heights."""
+
+
+class Fit(NamedTuple):
+    centres: Floats
+    scales: Floats
+    directions: Floats  # (input, ramp)
+    heights: Floats  # (input or ramp, target)
+
+    def __call__(self, inputs: Floats) -> Floats:
+        """The targets' expected values, as (row, target)."""
+        return _basis(_standard(inputs, self.centres, self.scales), self.directions) @ self.heights
+
+
+def fit(inputs: Floats, targets: Floats, weights: Floats, *, crude: bool = False) -> Fit:
+    """Rows must be in no telling order. A `crude` fit has a third of the ramps and half of the rows."""
+    if crude:
+        inputs, targets, weights = (each[len(each) // 2 :] for each in (inputs, targets, weights))
+    rows, width = len(inputs), inputs.shape[1] + 1
+    if rows == 0:
+        return Fit(
+            np.zeros(width - 1), np.ones(width - 1), np.zeros((width, 0)), np.zeros((width, targets.shape[1]))
+        )
+    centres, spreads = inputs.mean(axis=0), inputs.std(axis=0)
+    scales = np.divide(
+        1, spreads, out=np.zeros_like(spreads), where=spreads > 1e-9 * np.abs(centres) + 1e-300
+    )
+    standard, roots = _standard(inputs, centres, scales), np.sqrt(weights / weights.mean())[:, None]
+
+    ramps = min(min(rows // _ROWS_A_PARAMETER, _MOST_PARAMETERS) // (width + 1), _MOST_RAMPS) // (
+        3 if crude else 1
+    )
+    # The legs move together, so one blend of them places the ramps for all.
+    blend = targets @ (1 / (targets.std(axis=0) + 1e-300))
+    blend = blend[:, None] / (blend.std() + 1e-300)
+    directions = _first_directions(standard, _solved(standard * roots, blend * roots), ramps)
+    for most, steps in _STAGES if ramps and blend.any() else ():
+        directions = _refined(standard[:most], blend[:most], roots[:most], directions, steps)
+    return Fit(centres, scales, directions, _solved(_basis(standard, directions) * roots, targets * roots))
+
+
+def _standard(inputs: Floats, centres: Floats, scales: Floats) -> Floats:
+    return np.column_stack([np.ones(len(inputs)), (inputs - centres) * scales])
+
+
+def _basis(standard: Floats, directions: Floats) -> Floats:
+    along = standard @ directions
+    return np.hstack([standard, along + np.sqrt(along * along + 1)])
+
+
+def _solved(basis: Floats, targets: Floats) -> Floats:
+    """With a touch of ridge, as inputs may repeat each other."""
+    return np.linalg.solve(basis.T @ basis + 1e-3 * np.eye(basis.shape[1]), basis.T @ targets).astype(float)
+
+
+def _first_directions(standard: Floats, linear: Floats, ramps: int) -> Floats:
+    """Near the linear fit's, with bends spread over its range and more of them in its upper tail."""
+    slope = np.append(0.0, linear[1:, 0]) / (np.linalg.norm(linear[1:]) + 1e-300)
+    directions = slope[:, None] + np.random.default_rng(0).normal(
+        0, 0.7 / np.sqrt(len(slope)), (len(slope), ramps)
+    )
+    for ramp, tail in enumerate(np.geomspace(0.8, 0.003, ramps)):
+        directions[0, ramp] -= np.quantile(standard[: 2**15] @ directions[:, ramp], 1 - tail)
+    return directions
+
+
+def _refined(standard: Floats, target: Floats, roots: Floats, directions: Floats, steps: int) -> Floats:
+    """Levenberg and Marquardt's method on the normal equations, which SciPy's would not use."""
+
+    def judged(directions: Floats) -> tuple[float, Floats, Floats, Floats]:
+        basis = _basis(standard, directions) * roots
+        heights = _solved(basis, target * roots)
+        errors = target * roots - basis @ heights
+        return (
+            float((errors**2).sum() + (directions[1:] ** 2).sum() + 1e-3 * (heights**2).sum()),
+            basis,
+            heights,
+            errors,
+        )
+
+    (cost, basis, heights, errors), damping, width = judged(directions), 10.0, len(directions)
+    decay = np.append(np.repeat(np.arange(width) > 0, directions.shape[1]), np.zeros(len(heights)))
+    for _ in range(steps):
+        along = standard @ directions
+        slopes = ((1 + along / np.sqrt(along * along + 1)) * heights[width:, 0] * roots).astype(np.float32)
+        turning = standard.astype(np.float32)[:, :, None] * slopes[:, None]
+        jacobian = np.hstack([turning.reshape(len(standard), -1), basis], dtype=np.float32)
+        curvature = (jacobian.T @ jacobian).astype(float) + np.diag(decay)
+        pull = np.dot(errors[:, 0].astype(np.float32), jacobian) - decay * np.hstack([*directions, *heights])
+        for _ in range(8):
+            step = np.linalg.solve(curvature + damping * np.eye(len(pull)), pull)
+            moved = directions + step[: directions.size].reshape(directions.shape)
+            if (tried := judged(moved))[0] < cost:
+                directions, (cost, basis, heights, errors), damping = moved, tried, damping / 4
+                break
+            damping *= 6
+    return directions

@@ -1,0 +1,46 @@
+"""Exact remaining values for a small pool, with a state for each set of defaulted names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcsim.engine.remaining import RemainingLegs
+from mcsim.engine.sparse import Linear, SparseChain
+from mcsim.engine.states import StateSpace
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.holdings import Holdings
+from mcsim.models.contagion_matrix.law import Sets
+
+_MOST_WORK = 3e8
+"""Moves times steps: some seconds."""
+
+
+class _SetChain(SparseChain):
+    def __init__(self, sets: Sets) -> None:
+        super().__init__(len(sets.digits), np.empty(0))
+        self._generator, self._fastest = sets.flow.T.tocsr(), sets.fastest
+
+    def rates(self, regime: int) -> tuple[Linear, float]:
+        return lambda rows: (self._generator @ rows.T).T, self._fastest
+
+
+class SetStates(StateSpace):
+    tolerances = (1e-7, 1e-6)
+
+    def __init__(self, sets: Sets, holdings: Holdings) -> None:
+        super().__init__([_SetChain(sets)], [1.0], holdings)
+        self.loss = holdings.loss + sets.digits @ (holdings.weights * holdings.severities)
+        self.defaulted, self._powers = holdings.defaulted + sets.digits @ holdings.weights, sets.powers
+
+    def read(
+        self, tables: Sequence[RemainingLegs], time: Floats, defaults: Ints, seen: Floats
+    ) -> tuple[Floats, Floats]:
+        return tables[0].at(time, (seen @ self._powers).astype(np.int64))
+
+
+def set_states(today: Floats, jumps: Floats, holdings: Holdings, horizon: float) -> SetStates | None:
+    """None if the chain is too stiff."""
+    sets = Sets(today, jumps, 2)
+    return (
+        SetStates(sets, holdings) if sets.fastest * horizon * max(sets.flow.nnz, 5000) < _MOST_WORK else None
+    )

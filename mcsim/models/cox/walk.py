@@ -1,0 +1,163 @@
+"""One path of the population, event by event: for its arrivals, for λ, or for the counterparty's default.
+
+All three follow the same draws, and take whatever else they need from a stream aside.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy import uint64
+
+from mcsim.engine.jit import called, inlined
+from mcsim.engine.samplers import gamma, normal, poisson
+from mcsim.engine.streams import Stream, exponential, uniform
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.models.cox.population import Rates
+
+
+class Source(NamedTuple):
+    """One intensity. Its regime r has the rows of `jumps` from first_jumps[r]."""
+
+    initial: float
+    rates: Floats
+    first_jumps: Ints
+    jumps: Floats
+
+
+@inlined
+def _rates(source: Source, regime: int) -> Rates:
+    r = source.rates[regime]
+    return Rates(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10])
+
+
+@inlined
+def _first_population(stream: Stream, source: Source) -> tuple[Stream, float]:
+    return poisson(stream, source.initial / _rates(source, 0).arrival)
+
+
+@inlined
+def _next_event(
+    stream: Stream, rates: Rates, alive: float, time: float, end: float
+) -> tuple[Stream, float, float]:
+    """Its time, or `end` if that is sooner; and a pick among its causes, uniform up to their total rate."""
+    total = rates.total * alive + (rates.immigration + rates.jump_rate + rates.wipeout_rate)
+    stream, wait = exponential(stream)
+    stream, draw = uniform(stream)
+    time += wait / total
+    return stream, time if time < end else end, draw * total  # the NaN of a zero draw at a zero rate is not
+
+
+@called
+def _jump(stream: Stream, jumps: Floats, pick: float, rates: Rates) -> tuple[Stream, float, float]:
+    """The jump in λ and in the population. `pick` is uniform up to the jumps' total rate."""
+    kind = 0
+    while kind < len(jumps) - 1 and pick >= jumps[kind, 0]:
+        pick -= jumps[kind, 0]
+        kind += 1
+    stream, size = gamma(stream, jumps[kind, 1])
+    stream, born = poisson(stream, jumps[kind, 2] * size / rates.arrival)
+    return stream, jumps[kind, 2] * size, born
+
+
+@inlined
+def _after(
+    stream: Stream, source: Source, regime: int, rates: Rates, alive: float, pick: float
+) -> tuple[Stream, float, float, bool]:
+    """The population after an event, any jump in λ, and whether it is a wipeout."""
+    beyond = pick - ((rates.death + rates.birth) * alive + rates.immigration)
+    if beyond < 0:
+        return stream, alive + (-1.0 if pick < rates.death * alive else 1.0), 0.0, False
+    if beyond < rates.jump_rate:
+        jumps = source.jumps[source.first_jumps[regime] : source.first_jumps[regime + 1]]
+        stream, size, born = _jump(stream, jumps, beyond, rates)
+        return stream, alive + born, size, False
+    return stream, max(alive - (beyond >= rates.jump_rate + rates.wipeout_rate), 0.0), 0.0, True
+
+
+@inlined
+def arrivals(stream: Stream, source: Source, limit: float, share: float, times: Floats) -> tuple[int, bool]:
+    """Fill in `times` until there is no room. Returns how many, and whether the last is a wipeout.
+
+    An arrival counts with chance `share` for each place left.
+    """
+    stream, alive = _first_population(stream, source)
+    time, count = 0.0, 0
+    for regime in range(len(source.rates)):
+        rates = _rates(source, regime)
+        end = min(rates.end, limit)
+        while count < len(times):
+            stream, time, pick = _next_event(stream, rates, alive, time, end)
+            if time == end:
+                break
+            times[uint64(count)] = time
+            count += pick < rates.arrival * alive * min((len(times) - count) * share, 1.0)
+            stream, alive, _, wiped_out = _after(stream, source, regime, rates, alive, pick)
+            if wiped_out:
+                return count + 1, True
+        if end == limit:
+            break
+    return count, False
+
+
+@called
+def _advanced(
+    stream: Stream, intensity: float, rates: Rates, alive: float, span: float
+) -> tuple[Stream, float]:
+    """Given the population, λ is a CIR process: dλ = (κλ∞ + σ²K - hλ) dt + σ √λ dW, h the total rate."""
+    decayed = -math.expm1(-rates.total * span) / rates.total
+    kept, inflow = intensity * max(1 - rates.total * decayed, 0.0), rates.inflow + rates.variance * alive
+    scale = rates.variance * decayed / 2
+    if scale <= 1e-30 * (kept + inflow * decayed):  # the noise is below rounding
+        return stream, kept + inflow * decayed
+    shape = 2 * inflow / rates.variance
+    if shape > 0.5:
+        stream, central = gamma(stream, shape - 0.5)
+        stream, shock = normal(stream)
+        return stream, scale * central + (shock * math.sqrt(scale / 2) + math.sqrt(kept)) ** 2
+    stream, extra = poisson(stream, kept / scale)
+    stream, central = gamma(stream, shape + extra)
+    return stream, scale * central
+
+
+@called
+def intensities(
+    stream: Stream, aside: Stream, source: Source, dates: Floats, last: float, seen: Floats
+) -> None:
+    """λ on each of `dates` before `last`, and in the final place of `seen` λ at `last`."""
+    stream, alive = _first_population(stream, source)
+    time, intensity, date = 0.0, source.initial, 0
+    for regime in range(len(source.rates)):
+        rates = _rates(source, regime)
+        while time < rates.end:
+            stream, following, pick = _next_event(stream, rates, alive, time, rates.end)
+            while date < len(dates) and dates[date] <= following and dates[date] < last:
+                aside, intensity = _advanced(aside, intensity, rates, alive, dates[date] - time)
+                seen[date], time, date = intensity, dates[date], date + 1
+            aside, intensity = _advanced(aside, intensity, rates, alive, min(following, last) - time)
+            if last <= following:
+                seen[-1] = intensity
+                return
+            time = following
+            if time < rates.end:
+                stream, alive, size, _ = _after(stream, source, regime, rates, alive, pick)
+                intensity += size
+
+
+@called
+def counterparty_default(stream: Stream, aside: Stream, source: Source, chance: float, limit: float) -> float:
+    """The first exposed death, or arrival that takes the counterparty with it; `limit` if that is sooner."""
+    stream, alive = _first_population(stream, source)
+    time = 0.0
+    for regime in range(len(source.rates)):
+        rates = _rates(source, regime)
+        end = min(rates.end, limit)
+        while time < end:
+            stream, time, pick = _next_event(stream, rates, alive, time, end)
+            if time < end:
+                aside, draw = uniform(aside)
+                if pick < (rates.arrival + rates.exposure) * alive and (
+                    pick >= rates.arrival * alive or draw < chance
+                ):
+                    return time
+                stream, alive, _, _ = _after(stream, source, regime, rates, alive, pick)
+    return limit

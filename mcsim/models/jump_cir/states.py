@@ -1,0 +1,147 @@
+"""Exact remaining values in (defaults, λ).
+
+The defaults and the population K make a Markov chain. Given all that the market sees, K is Poisson with
+mean ρλ, so a value at λ is that mixture of the chain's values. No path's own K is ever read.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, special
+
+from mcsim.engine.elementary import exp
+from mcsim.engine.jit import kernel
+from mcsim.engine.lookup import last_at_or_below, series_at
+from mcsim.engine.remaining import RemainingLegs
+from mcsim.engine.sparse import Linear, SparseChain
+from mcsim.engine.states import StateSpace
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.holdings import Holdings
+from mcsim.models.cox.intensity import CoxIntensity, ModelTime, Regime
+from mcsim.models.cox.population import Rates, rates_of
+
+_ESCAPE = 1e-6
+"""The most that the chance may be of K ever reaching the top of the table."""
+
+_MOST_STATES = 50_000
+_MOST_WORK = 3e10
+"""States times populations times steps: about half a minute."""
+
+
+def _population_moves(rates: Rates, regime: Regime, size: int) -> Floats:
+    """K's generator, with any move beyond the top ending there."""
+    members = np.arange(size)
+    moves = np.diag(rates.birth * members[:-1] + rates.immigration, 1) + np.diag(
+        rates.death * members[1:], -1
+    )
+    for rate, shape, scale in regime.jumps:  # a Poisson number with a gamma mean is negative binomial
+        at_most = special.betainc(shape, members + 1, 1 / (1 + scale / rates.arrival))
+        moves[:, :-1] += rate * np.triu(linalg.toeplitz(np.diff(at_most, prepend=0.0)))[:, :-1]
+        moves[:-1, -1] += rate * (1 - at_most[-2::-1])
+    return moves - np.diag(moves.sum(axis=1))
+
+
+class _PopulationChain(SparseChain):
+    def __init__(
+        self, intensity: CoxIntensity, clock: ModelTime, knots: Floats, hits: Floats, size: int
+    ) -> None:
+        super().__init__(len(hits) * size, knots)
+        self._intensity, self._clock, self._hits, self.size = intensity, clock, hits, size
+
+    def rates(self, regime: int) -> tuple[Linear, float]:
+        moves, arriving, wipeouts = self._parts(regime)
+        transposed, arriving = (
+            np.ascontiguousarray((moves - np.diag(wipeouts)).T),
+            np.outer(self._hits[:-1], arriving),
+        )
+
+        def generator(rows: Floats) -> Floats:
+            values = rows.reshape(len(rows), -1, self.size)
+            result = (values.reshape(-1, self.size) @ transposed).reshape(values.shape)
+            result[:, :-1, 1:] += arriving[:, 1:] * (values[:, 1:, :-1] - values[:, :-1, :-1])
+            if wipeouts.any():
+                result += wipeouts * values[:, -1:]
+            return result.reshape(rows.shape)
+
+        return generator, float(-transposed.diagonal().min())
+
+    def _parts(self, regime: int) -> tuple[Floats, Floats, Floats]:
+        """In calendar time: K's own moves, and for each K the rates of an arrival and of a wipeout."""
+        inside = np.array(np.append(0.0, self.knots)[regime] + 1e-9)
+        slope = self._clock.slopes[np.searchsorted(self._clock.starts[1:], inside)]
+        place = int(
+            np.searchsorted([each.start for each in self._intensity.regimes[1:]], self._clock.at(inside))
+        )
+        own, rates, members = (
+            self._intensity.regimes[place],
+            rates_of(self._intensity)[place],
+            np.arange(self.size),
+        )
+        arriving = slope * rates.arrival * members
+        wipeouts = own.wipeout_slope * arriving + slope * own.wipeout_rate
+        return slope * _population_moves(rates, own, self.size), arriving, wipeouts
+
+    def escape_and_steps(self, mean: float, horizon: float) -> tuple[float, float]:
+        """The chance of reaching the top by `horizon` from a Poisson start, and the steps to get that far."""
+        members, steps = np.arange(self.size - 1), 0.0
+        law = np.exp(special.xlogy(members, mean) - mean - special.gammaln(members + 1))
+        for regime, (start, end) in enumerate(self.stretches(0.0, horizon)):
+            moves, _, wipeouts = self._parts(regime)
+            law = law @ linalg.expm(moves[:-1, :-1] * (end - start))
+            steps += (wipeouts - moves.diagonal()).max() * (end - start)
+        return 1 - law.sum(), steps
+
+
+class IntensityStates(StateSpace):
+    tolerances = (1e-4, 3e-3)  # met only where λ is extreme and a coupon hours away; elsewhere far better
+
+    def __init__(self, chain: _PopulationChain, scale: float, holdings: Holdings) -> None:
+        super().__init__([chain], [1.0], holdings)
+        self.loss, self.defaulted = np.repeat(self.loss, chain.size), np.repeat(self.defaulted, chain.size)
+        self._size, self._scale = chain.size, scale
+
+    def read(
+        self, tables: Sequence[RemainingLegs], time: Floats, defaults: Ints, seen: Floats
+    ) -> tuple[Floats, Floats]:
+        legs = np.empty((2, len(defaults)))
+        _mixed(
+            tables[0], self._size, time + np.zeros(len(defaults)), defaults, self._scale * seen[:, 0], legs
+        )
+        return legs[0], legs[1]
+
+
+def intensity_states(
+    intensity: CoxIntensity, clock: ModelTime, knots: Floats, holdings: Holdings, horizon: float
+) -> IntensityStates | None:
+    """None if the table would be too large."""
+    hits = np.arange(holdings.names, -1, -1) / holdings.pool._size
+    scale, size = 1 / rates_of(intensity)[0].arrival, 16
+    while size * len(hits) <= _MOST_STATES and size < 600:
+        chain = _PopulationChain(intensity, clock, knots, hits, size)
+        escape, steps = chain.escape_and_steps(scale * intensity.initial, horizon)
+        if steps * chain.states * max(size, 100) > _MOST_WORK or steps > 1e5:
+            break
+        if escape < _ESCAPE:
+            return IntensityStates(chain, scale, holdings)
+        size += size // 4
+    return None
+
+
+@kernel
+def _mixed(
+    remaining: RemainingLegs, size: int, times: Floats, defaults: Ints, means: Floats, legs: Floats
+) -> None:
+    table = remaining.table
+    for row, mean in enumerate(means):
+        panel = last_at_or_below(table.starts, times[row])
+        passed = (times[row] - table.starts[panel]) / table.widths[panel]
+        chance, left, protection, annuity = exp(-min(mean, 700.0)), 1.0, 0.0, 0.0
+        for members in range(size):
+            final = members == size - 1 or left - chance < 1e-10
+            weight, series = left if final else chance, defaults[row] * size + members
+            protection += weight * series_at(table, panel, series, passed)
+            annuity += weight * series_at(table, panel, series + remaining.states, passed)
+            if final:
+                break
+            left, chance = left - chance, chance * min(mean, 700.0) / (members + 1)
+        legs[0, row], legs[1, row] = protection, annuity

@@ -1,0 +1,178 @@
+"""What the market sees on a direct path: each variance, and each survivor's distance to its barrier.
+
+Given its passage time, that distance is a three-dimensional Bessel bridge. Only distances and variances go
+into what is returned, never a passage time or a jump to come.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from mcsim.engine.elementary import exp
+from mcsim.engine.instructions import greater, lesser
+from mcsim.engine.jit import inlined, kernel, reduction
+from mcsim.engine.lookup import padded, places_below
+from mcsim.engine.paths import Sightings
+from mcsim.engine.samplers import normal
+from mcsim.engine.streams import StreamKey, exponential, open_substream
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.models.time_changed.simulation.clocks import (
+    CommonClock,
+    Lanes,
+    draw_common_clock,
+    drifted,
+    empty_common_clock,
+    empty_lanes,
+    impulse,
+    jump,
+    keep_stream,
+    lane_stream,
+    passage_time,
+    read_common_clock,
+    wait,
+)
+from mcsim.models.time_changed.simulation.world import World
+
+FEATURES = 4
+"""The common clock's certain part, and the pool's rough expected loss soon, in calm and in stress."""
+
+
+class _Names(NamedTuple):
+    own: Lanes  # the direct sampler's streams; `age` is the time of the next jump
+    bridges: Lanes
+    variance: Floats
+    to_run: Floats  # clock time to the passage; not above 0 once in default
+    distance: Floats
+    step: Floats  # of the clock, since the last date
+    chance: Floats
+    jumping: Ints
+
+
+def observe(
+    world: World, key: StreamKey, losses: Floats, numbers: Ints, when: Sightings, workspace: Workspace
+) -> Floats:
+    size, seen = len(world.places), when.blank(FEATURES)
+    variance, to_run, distance, step, chance = np.empty((5, size))
+    lanes = empty_lanes(size, workspace), empty_lanes(size, Workspace())
+    names = _Names(*lanes, variance, to_run, distance, step, chance, np.empty(size, np.int64))
+    _observe(world, key, losses, numbers, when, empty_common_clock(world, workspace), names, seen)
+    return seen
+
+
+@inlined
+def _start(world: World, key: StreamKey, path: int, names: _Names) -> None:
+    for name in range(padded(world.names)):
+        stream, names.to_run[name] = passage_time(
+            open_substream(world.own_key, path, world.places[name]), world, name
+        )
+        stream, names.own.age[name] = wait(stream, world.own)
+        keep_stream(names.own, name, stream)
+    for name in range(padded(world.names)):
+        keep_stream(names.bridges, name, open_substream(key, path, world.places[name]))
+        names.variance[name], names.distance[name] = (
+            world.own.initial,
+            math.sqrt(world.squared_distances[name]),
+        )
+
+
+@inlined
+def _run_clocks(world: World, names: _Names, before: float, time: float, shared: float) -> None:
+    own, added = world.own, impulse(world.own.speed, time - before)
+    for name in range(padded(world.names)):
+        gained = (names.variance[name] - own.level) * added
+        names.step[name] = own.level * (time - before) + gained + world.loadings[name] * shared
+        names.variance[name] -= own.speed * gained
+    for name in names.jumping[: places_below(names.own.age[: world.names], time, names.jumping)]:
+        stream, when = lane_stream(names.own, uint64(name)), names.own.age[name]
+        while when < time:
+            stream, size = jump(stream, own)
+            stream, gap = wait(stream, own)
+            gained = size * impulse(own.speed, time - when)
+            names.step[name] += gained
+            names.variance[name] += size - own.speed * gained
+            when += gap
+        keep_stream(names.own, uint64(name), stream)
+        names.own.age[name] = when
+
+
+@inlined
+def _move_distances(world: World, names: _Names) -> None:
+    for name in range(padded(world.names)):
+        stream, across = normal(lane_stream(names.bridges, name))
+        stream, radius = exponential(stream)
+        keep_stream(names.bridges, name, stream)
+        step, to_run = greater(names.step[name], 0.0), names.to_run[name]
+        # A name is seen in default at the time of its default, which rounding may put a hair early.
+        left = to_run - step if to_run - step > 1e-9 * world.squared_distances[name] else 0.0
+        ahead = left / greater(to_run, 1e-300)
+        along = names.distance[name] * ahead + math.sqrt(step * ahead) * across
+        names.to_run[name], names.distance[name] = left, math.sqrt(along * along + 2 * step * ahead * radius)
+
+
+@reduction
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for name in range(len(first)):
+        total += first[name] * second[name]
+    return total
+
+
+@inlined
+def _rough_loss(
+    world: World, names: _Names, losses: Floats, span: float, own_extra: float, shared: float
+) -> float:
+    """If the clocks ran for `span`, with these gains for jumps. A logistic stands in for the normal."""
+    own, added = world.own, impulse(world.own.speed, span)
+    for name in range(padded(world.names)):
+        clock = (
+            own.level * span
+            + (names.variance[name] - own.level) * added
+            + own_extra
+            + world.loadings[name] * shared
+        )
+        z = lesser(names.distance[name] / math.sqrt(greater(clock, 1e-300)), 12.0)
+        names.chance[name] = 2 / (1 + exp(z * (1.6 + 0.07 * z * z))) * (names.to_run[name] > 0)
+    return _dot(losses, names.chance)
+
+
+@inlined
+def _summarise(
+    world: World, names: _Names, losses: Floats, variance: float, span: float, seen: Floats
+) -> None:
+    near, certain = (
+        drifted(world.common, 0.0, variance, span / 4)[0],
+        drifted(world.common, 0.0, variance, span)[0],
+    )
+    own_jumps = world.own.inflow * span * impulse(world.own.speed, span / 2)
+    stress = 4 * world.common.inflow * math.sqrt(5 * span) * impulse(world.common.speed, span / 2)
+    seen[0] = certain
+    seen[1] = _rough_loss(world, names, losses, span / 4, 0.0, near)
+    seen[2] = _rough_loss(world, names, losses, span, own_jumps, certain)
+    seen[3] = _rough_loss(world, names, losses, span, own_jumps, certain + stress)
+
+
+@kernel
+def _observe(
+    world: World,
+    key: StreamKey,
+    losses: Floats,
+    numbers: Ints,
+    when: Sightings,
+    room: CommonClock,
+    names: _Names,
+    seen: Floats,
+) -> None:
+    for row, path in enumerate(numbers):
+        common, before, passed = draw_common_clock(world, path, room), 0.0, 0.0
+        _start(world, key, path, names)
+        for date in range(len(when.dates) + 1):
+            time = when.dates[date] if date < len(when.dates) else when.last[row]
+            if date == len(when.dates) or time < when.last[row]:
+                shared, variance = read_common_clock(world, common, time)
+                _run_clocks(world, names, before, time, shared - passed)
+                _move_distances(world, names)
+                _summarise(world, names, losses, variance, when.maturity - time, seen[date, row])
+                before, passed = time, shared

@@ -1,0 +1,40 @@
+"""Exact legs of a swap that stops paying when the counterparty defaults."""
+
+import numpy as np
+
+from mcsim.engine.law import CountLaw, Exposed
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import NoExactPrice
+from mcsim.market.schedule import Schedule
+from mcsim.payoffs.exact.curves import by_period
+from mcsim.payoffs.setting import Setting
+
+
+def risky_legs(paid: Floats, outstanding: Floats, schedule: Schedule, setting: Setting) -> Floats:
+    """The swap's loss and notional are given by further defaults."""
+    law = setting.law
+    if not isinstance(law, CountLaw) or not schedule.protection_at_default:
+        raise no_risky_formula()
+
+    def exposed(times: Floats) -> Exposed:
+        rows = setting.memo.by_time("exposed", times, lambda new: zip(*law.exposed(new), strict=True))
+        return Exposed(*np.swapaxes(rows, 0, 1))
+
+    def flows(times: Floats) -> Floats:
+        _, next_default, wipeout = exposed(times)
+        loss, lost = (next_default[:, :-1] @ np.diff(f) + wipeout @ (f[-1] - f) for f in (paid, -outstanding))
+        return np.column_stack([loss, lost, lost * times]) * schedule.discount(times)[:, None]
+
+    coupons = exposed(schedule.dates).chances @ outstanding
+    # Rates jump at a knot, so its two sides are integrated apart.
+    knots = np.append(law.knots, law.knots - 1e-10)
+    protection, lost, timed = by_period(flows, schedule, knots, max(coupons[0] - coupons[-1], 1e-2)).T
+    accrued = (timed - lost * schedule.dates[:-1]).sum() * schedule.accrual_on_default
+    return np.array([protection.sum(), coupons[1:] @ schedule.coupon_values + accrued])
+
+
+def no_risky_formula() -> NoExactPrice:
+    return NoExactPrice(
+        "counterparty risk has an exact formula only for swaps with no reset and protection paid at default",
+        "price it by Monte Carlo, or set counterparty_risk = false",
+    )

@@ -1,0 +1,113 @@
+"""European options on the index and on a tranche."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from mcsim.engine.estimates import Measure, linear, ratio
+from mcsim.engine.payoff import Payoff
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.fields import Flag, Years, fraction
+from mcsim.payoffs.black import implied_volatility, strike_annuity
+from mcsim.payoffs.exact.options import option_legs
+from mcsim.payoffs.exercise import ADJUSTMENT, PAYOFF, OptionTerms
+from mcsim.payoffs.running import Coupon, Running
+from mcsim.payoffs.setting import Setting
+from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, TrancheTerms
+from mcsim.payoffs.tranche import Tranched
+
+
+class Option(Running):
+    """The right, at `expiry`, to buy or sell protection until `maturity`. `side` is that of the option."""
+
+    _MEASURES: ClassVar[tuple[str, ...]] = ("pv", "forward_spread")
+    _LOOKS_MIDWAY: ClassVar = True
+
+    right: Literal["payer", "receiver"]
+    """A payer may buy protection, and a receiver sell it."""
+
+    expiry: Years
+    """Years from today."""
+
+    strike: Annotated[float, fraction(0, 1, below=True, usual=("bp", "%"))]
+    """A running spread."""
+
+    front_end_protection: Flag = True
+    """Whether exercise also settles the losses from today to expiry."""
+
+    @model_validator(mode="after")
+    def _check_expiry(self) -> Self:
+        self._require_start_before_maturity("expiry")
+        return self
+
+    @property
+    def _start(self) -> float:
+        return self.expiry
+
+    @abstractmethod
+    def _terms(self, setting: Setting) -> OptionTerms: ...
+
+    def _on(self, swap: TrancheTerms, coupon: float, upfront: float = 0.0) -> OptionTerms:
+        return OptionTerms(
+            swap, coupon, upfront, self.front_end_protection, 1.0 if self.right == "payer" else -1.0
+        )
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        from mcsim.payoffs.paths.option import OptionPayoff
+
+        return OptionPayoff(self._terms(setting), setting, self._exposed(setting))
+
+    def _exact_legs(self, setting: Setting) -> Floats:
+        self._require_unexposed(setting)
+        return option_legs(self._terms(setting), setting)
+
+    def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
+        value, has_forward = linear(legs, {PAYOFF: 1}), legs[ANNUITY] > self._schedule(setting).no_annuity
+        value = value._replace(value=max(value.value, 0.0))  # with regression it is a lower bound, as is 0
+        return {
+            "pv": value.times(self._signed_notional),
+            **({"forward_spread": ratio(legs, PROTECTION, ANNUITY)} if has_forward else {}),
+            **self._risky_measures(value, linear(legs, {ADJUSTMENT: 1}), setting),
+        }
+
+
+class IndexOption(Option):
+    """An option on the index."""
+
+    _MEASURES: ClassVar = (*Option._MEASURES, "implied_volatility")
+
+    kind: Literal["index-option"] = "index-option"
+
+    coupon: Coupon | None = None
+    """For the traded form: the index's fixed coupon. The strike is then paid as an upfront."""
+
+    def _terms(self, setting: Setting) -> OptionTerms:
+        swap, holdings = TrancheTerms(self._schedule(setting), INDEX), setting.holdings
+        if self.coupon is None:
+            return self._on(swap, self.strike)
+        severity = float(holdings.weights @ holdings.severities / holdings.weights.sum())
+        annuity = strike_annuity(self.strike, severity, swap.schedule)
+        return self._on(swap, self.coupon, (self.strike - self.coupon) * annuity * (1 - holdings.defaulted))
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        self._terms(setting)
+
+    def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
+        volatility = implied_volatility(legs, self._terms(setting))
+        return super()._measures(legs, setting) | ({"implied_volatility": volatility} if volatility else {})
+
+
+class TrancheOption(Tranched, Option):
+    """An option on a tranche."""
+
+    kind: Literal["tranche-option"] = "tranche-option"
+
+    reset: Flag = False
+    """Whether both strikes move up by the pool loss at expiry. The tranche has then lost nothing so far."""
+
+    def _terms(self, setting: Setting) -> OptionTerms:
+        return self._on(
+            TrancheTerms(self._schedule(setting), self._strikes(setting), self.reset), self.strike
+        )

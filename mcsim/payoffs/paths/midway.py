@@ -1,0 +1,88 @@
+"""Paths in mid-course: the pool's state at a time, and what a tranche has paid by then."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from mcsim.engine.jit import kernel
+from mcsim.engine.lookup import last_at_or_below
+from mcsim.engine.paths import LossPaths, Sightings, Simulator
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats, Ints
+from mcsim.payoffs.paths.layers import size_of
+from mcsim.payoffs.paths.tranche import tranche_state
+from mcsim.payoffs.paths.weights import EventWeights
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
+
+
+class Moment(NamedTuple):
+    """All that the market knows of some paths, at one time or at a time for each."""
+
+    time: Floats
+    defaults: Ints
+    loss: Floats
+    defaulted: Floats
+    seen: Floats  # (path, feature)
+
+
+def moment_of(paths: LossPaths, places: Ints, time: Floats, seen: Floats) -> Moment:
+    events = np.empty_like(places)
+    _latest_events(paths, places, time + np.zeros(len(places)), events)
+    return Moment(
+        time, paths.defaults.take(events), paths.loss.take(events), paths.defaulted.take(events), seen
+    )
+
+
+def sighted(simulator: Simulator, paths: LossPaths, when: Sightings, workspace: Workspace) -> Moment:
+    """At each path's last time."""
+    return moment_of(paths, when.paths, when.last, simulator.observe_last(paths, when, workspace))
+
+
+@kernel
+def _latest_events(paths: LossPaths, places: Ints, times: Floats, events: Ints) -> None:
+    for row, path in enumerate(places):
+        layer = 1
+        while path < size_of(paths, layer) and paths.time[uint64(paths.layers[layer] + path)] <= times[row]:
+            layer += 1
+        events[row] = paths.layers[layer - 1] + path
+
+
+def legs_until(
+    paths: LossPaths, weights: EventWeights, terms: TrancheTerms, places: Ints, times: Floats | float
+) -> Floats:
+    """The value of each path's cash flows that are due by its time, as (leg, path)."""
+    schedule, legs, zeros = terms.schedule, np.empty((2, len(places))), np.zeros(len(places))
+    shifts = moment_of(paths, places, np.array(schedule.start), zeros).loss if terms.reset else zeros
+    _until(
+        paths, weights, terms.strikes, schedule.dates, schedule.annuities, places, times + zeros, shifts, legs
+    )
+    return legs
+
+
+@kernel
+def _until(
+    paths: LossPaths,
+    weights: EventWeights,
+    strikes: Strikes,
+    dates: Floats,
+    annuities: Floats,
+    places: Ints,
+    times: Floats,
+    shifts: Floats,
+    legs: Floats,
+) -> None:
+    for row, path in enumerate(places):
+        unpaid = weights.unpaid[path] if len(weights.unpaid) else 0.0
+        paid, gone = tranche_state(paths.loss[path], paths.defaulted[path], strikes, shifts[row])
+        protection, annuity, layer = 0.0, (1 - gone) * (annuities[0] - unpaid), 1
+        while path < size_of(paths, layer) and paths.time[uint64(paths.layers[layer] + path)] <= times[row]:
+            event = uint64(paths.layers[layer] + path)
+            now_paid, now_gone = tranche_state(
+                paths.loss[event], paths.defaulted[event], strikes, shifts[row]
+            )
+            protection += (now_paid - paid) * weights.loss[event]
+            annuity += (gone - now_gone) * weights.notional[event]
+            paid, gone, layer = now_paid, now_gone, layer + 1
+        not_due = max(annuities[last_at_or_below(dates, times[row])] - unpaid, 0.0)
+        legs[PROTECTION, row], legs[ANNUITY, row] = protection, annuity - (1 - gone) * not_due

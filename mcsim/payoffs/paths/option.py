@@ -1,0 +1,79 @@
+"""Options, path by path."""
+
+import numpy as np
+
+from mcsim.engine.chain import CountChain
+from mcsim.engine.paths import LossPaths, Sightings
+from mcsim.engine.payoff import Changes, Payoff, empty_changes
+from mcsim.engine.rehearsal import Rehearsal
+from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats
+from mcsim.payoffs.exact.tranches import legs_by_start
+from mcsim.payoffs.exercise import ADJUSTMENT, PAYOFF, OptionTerms
+from mcsim.payoffs.paths.midway import Moment, legs_until, sighted
+from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, by_regression, from_tables
+from mcsim.payoffs.paths.weights import weights_of
+from mcsim.payoffs.setting import Setting
+from mcsim.payoffs.terms import ANNUITY, PROTECTION
+
+
+class OptionPayoff(Payoff):
+    def __init__(self, terms: OptionTerms, setting: Setting, exposed: bool) -> None:
+        self._terms, self._setting, self._exposed = terms, setting, exposed
+        self.group = schedule = terms.swap.schedule
+        space = setting.states(schedule.maturity)
+        self._space = space if space and (space.by_count or not terms.swap.reset) else None
+        self._ways = EXACT if self._space else VARIANTS
+        self.variants, annuity, discount = len(self._ways), schedule.annuities[0], schedule.largest_discount
+        most = (discount if terms.sign > 0 else terms.coupon * annuity) + abs(terms.upfront)
+        self.reach = np.tile([discount, annuity, most + 1e-12, most + 1e-12], (1, self.variants))
+        self.quiet = np.zeros_like(self.reach)
+
+    def prepare(self, rehearsal: Rehearsal) -> None:
+        swap, space, setting, self._simulator = (
+            self._terms.swap,
+            self._space,
+            self._setting,
+            rehearsal.simulator,
+        )
+        if space is None:
+            self._valuers = setting.memo.once(
+                ("fit", swap), lambda: by_regression([swap], self._at_expiry, rehearsal)[0]
+            )
+        elif space.by_count:
+            chains = [chain for chain in space.chains if isinstance(chain, CountChain)]
+            legs = np.stack([legs_by_start(swap, chain, setting) for chain in chains], axis=1)
+
+            def look_up(at: Moment) -> tuple[Floats, Floats]:
+                protection, annuity = legs[:, at.seen.argmax(axis=1) if len(chains) > 1 else 0, at.defaults]
+                return protection, annuity
+
+            self._valuers = [look_up]
+        else:
+            self._valuers = from_tables(swap, space, setting)
+
+    def _at_expiry(self, paths: LossPaths, workspace: Workspace) -> Sightings:
+        size, schedule = len(paths.number), self._terms.swap.schedule
+        return Sightings(np.arange(size), np.empty(0), np.full(size, schedule.start), schedule.maturity)
+
+    def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
+        terms, changes, when = (
+            self._terms,
+            empty_changes(self, paths, workspace),
+            self._at_expiry(paths, workspace),
+        )
+        places, at = when.paths, sighted(self._simulator, paths, when, workspace)
+        front_end = np.outer([1, 0], terms.front_end_value(at.loss, self._setting.holdings))
+        values = [np.array(valuer(at)) + front_end for valuer in self._valuers]
+        unpaid = self._exposed and self._simulator.counterparty_defaults(paths) <= terms.expiry
+        if self.variants > 1:
+            weights = weights_of(paths, terms.swap.schedule, workspace)
+            own = legs_until(paths, weights, terms.swap, places, np.inf) + front_end
+        for (fit, realised), legs in zip(
+            self._ways, changes.legs[0].reshape(self.variants, 4, -1), strict=True
+        ):
+            legs[[PROTECTION, ANNUITY]] = own if realised else values[fit]
+            legs[PAYOFF] = terms.exercise_value(*legs[:2]) * (terms.exercise_value(*values[fit]) > 0)
+            legs[ADJUSTMENT] = legs[PAYOFF] * unpaid
+        changes.changed[0] = len(places)
+        return changes

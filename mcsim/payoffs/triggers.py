@@ -1,0 +1,89 @@
+"""Trigger levels that change with time, or with time and the pool's loss."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import Years, fraction, is_list, one_or_list, require_increasing, sized
+from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH, MIN_YEARS
+from mcsim.inputs.spec import Spec
+
+LOSS_LEVEL = fraction(MIN_WIDTH, 1)
+SPREAD_LEVEL = fraction(MIN_WIDTH, 1, below=True, usual=("bp", "%"))
+
+Breaks = Annotated[tuple[Years, ...], sized(0, MAX_KNOTS)]
+
+
+class StepSchedule(Spec):
+    """A level that changes over time: levels[i] holds for breaks[i - 1] <= t < breaks[i]."""
+
+    breaks: Breaks
+    """Increasing times in years at which the next level takes over."""
+
+    levels: Annotated[tuple[Annotated[float, LOSS_LEVEL], ...], sized(1, MAX_KNOTS + 1)]
+    """One more than `breaks`: the first holds from today and the last to maturity."""
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        require_increasing(self.breaks, "breaks", MIN_YEARS)
+        _require_one_more(self.levels, self.breaks, "breaks", "from today and the last to maturity")
+        return self
+
+
+class SpreadMatrix(Spec):
+    """A spread for each stretch of time and each band of the pool's loss. Nothing is interpolated."""
+
+    breaks: Breaks = ()
+    """Increasing times in years at which the next row takes over."""
+
+    loss_breaks: Annotated[tuple[Annotated[float, LOSS_LEVEL], ...], sized(0, MAX_KNOTS)] = ()
+    """Increasing pool losses at which the next column takes over."""
+
+    levels: Annotated[
+        tuple[Annotated[float | tuple[float, ...], one_or_list(SPREAD_LEVEL, MAX_KNOTS + 1)], ...],
+        sized(1, MAX_KNOTS + 1),
+    ]
+    """One more row than `breaks`, each with one more spread than `loss_breaks`."""
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        require_increasing(self.breaks, "breaks", MIN_YEARS)
+        require_increasing(self.loss_breaks, "loss_breaks")
+        _require_one_more(self.levels, self.breaks, "breaks", "from today and the last to maturity")
+        for place, row in enumerate(self.levels):
+            spreads = row if isinstance(row, tuple) else (row,)
+            _require_one_more(spreads, self.loss_breaks, "loss_breaks", "from no loss", place)
+        return self
+
+    def _table(self) -> Floats:
+        return np.array([np.ravel(row) for row in self.levels])
+
+
+def _require_one_more(
+    levels: tuple[Any, ...], breaks: tuple[float, ...], key: str, first: str, *row: int
+) -> None:
+    if len(levels) != len(breaks) + 1:
+        raise InputError(
+            f"has {len(levels)} values for {len(breaks)} {key}; give one more level than {key}, "
+            f"as the first holds {first}",
+            ("levels", *row),
+        )
+
+
+def level_or(table: type[Spec], level: Any, example: str) -> Any:
+    """A validator for one level, or a `table` of them."""
+
+    def read(value: object) -> object:
+        if value is None or isinstance(value, table):
+            return value
+        if isinstance(value, Mapping | StepSchedule):
+            return table(**dict(value))
+        if is_list(value):
+            raise InputError(f"write changing levels as {example}")
+        return level.func(value)
+
+    return BeforeValidator(read)
