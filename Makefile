@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint nested benchmark clean
 
 demo: $(VENV)/.has-mcsim
 	$(BIN)/mcsim validate scenarios/itraxx-2008.toml
@@ -15,6 +15,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+nested: $(VENV)/.has-mcsim
+	$(BIN)/python -m validation.nested
 
 benchmark: $(VENV)/.has-mcsim $(VENV)/financepy/.installed
 	FINANCEPY_PYTHON=$(VENV)/financepy/bin/python $(BIN)/python -m benchmarks

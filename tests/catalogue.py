@@ -137,8 +137,11 @@ CASES = {
     "matrix with relief": (matrix([0.9, 0.3, 0.3, 0.6], -0.1), pool(4)),
     "matrix of one name": (matrix([0.2], 0), pool(1)),
     "largest matrix": (matrix(np.linspace(0.01, 0.1, 16), np.linspace(0, 0.08, 16)), pool(16)),
-    **_TIME_CHANGED,
-    **{f"{name}, direct": (model.replace(sampler="direct"), p) for name, (model, p) in _TIME_CHANGED.items()},
+    **{
+        f"{name}, {sampler}": (model.replace(sampler=sampler), p)
+        for name, (model, p) in _TIME_CHANGED.items()
+        for sampler in ("conditional", "direct")
+    },
 }
 
 SMALL = {

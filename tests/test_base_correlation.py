@@ -74,3 +74,21 @@ def test_a_curve_that_admits_arbitrage_is_flagged():
 def test_prices_that_imply_no_curve_are_refused(trades, phrase):
     with pytest.raises(mcsim.InputError, match=phrase):
         mcsim.implied_base_correlation(trades=trades, pool=POOL, market=MARKET)
+
+
+def test_strikes_that_past_losses_have_passed_need_no_correlation():
+    seasoned, curve = pool(50, hazard_rate=0.02, defaults=3), copula({"detach": [0.07], "values": [0.4]})
+    [priced] = figures(curve, TRANCHES[1:2], pool=seasoned)
+    trades = [TRANCHES[1].replace(expected={"upfront": priced["upfront"].value})]
+    assert mcsim.implied_base_correlation(
+        trades=trades, pool=seasoned, market=MARKET
+    ).values == pytest.approx([0.4])
+
+
+def test_a_price_that_two_correlations_give_is_refused():
+    """At a negative rate a later loss is worth more, and correlation delays the first."""
+    trades = [mcsim.Tranche(attach=0, detach=0.03, maturity=10, coupon=0.01, expected={"upfront": 1.015})]
+    with pytest.raises(mcsim.InputError, match="both give this price"):
+        mcsim.implied_base_correlation(
+            trades=trades, pool=pool(50, hazard_rate=0.08), market=mcsim.Market(rate=-0.03)
+        )

@@ -141,6 +141,8 @@ INDEX = mcsim.Index(maturity=5)
         ),
         (model(lambda *shape: np.full(shape, np.nan)), INDEX, "monte-carlo", "returned NaN"),
         (model(lambda *shape: -np.ones(shape)), INDEX, "monte-carlo", "the time -1"),
+        (model(lambda *shape: np.ones(shape) < 5), INDEX, "monte-carlo", "return an array of real numbers"),
+        (STIFF, contract(lambda paths: paths.loss_at([1, 2, 3])), "monte-carlo", "ask for one time"),
         (model(lambda *shape: None), INDEX, "monte-carlo", "returned None"),
         (model(None), mcsim.CDS(maturity=5), "monte-carlo", "the names differ"),
         (model(None), INDEX, "analytic", "only with count_law and names_alike"),

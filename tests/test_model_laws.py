@@ -147,8 +147,17 @@ def test_a_steady_clock_gives_the_reflection_principle(time):
     )
 
 
-@pytest.mark.parametrize("factor", [GAMMA_NAMES.common, IG_NAMES.common, IG_NAMES.idiosyncratic, LUMPY])
-@pytest.mark.parametrize("time", [0.05, 5, 40])
+@pytest.mark.parametrize(
+    "factor",
+    [
+        GAMMA_NAMES.common,
+        IG_NAMES.common,
+        IG_NAMES.idiosyncratic,
+        LUMPY,
+        mcsim.InverseGaussianOU(speed=0.01, a=2, b=50, initial=0.076),
+    ],
+)
+@pytest.mark.parametrize("time", [0.01, 5, 40])
 def test_one_name_cannot_tell_a_common_clock_from_its_own(factor, time):
     """The first goes through the inversion of the clock's law, and the second does not."""
     common, own = (

@@ -102,8 +102,8 @@ def expected_loss(model, pool, attach, detach):
     return figures(model, [trade], pool=pool, market=mcsim.Market(rate=0))[0]["protection"].value
 
 
-@pytest.mark.parametrize(("weights", "tolerance"), [([1, 1], 1e-6), ([1, 1.37], 1e-6)])
-def test_a_beta_recovery_matches_integration(weights, tolerance):
+@pytest.mark.parametrize("weights", [[1, 1], [1, 1.37]])
+def test_a_beta_recovery_matches_integration(weights):
     size, (first, second) = 0.4 * 0.6 / 0.2**2 - 1, np.divide(weights, sum(weights))
     loss, chance = stats.beta(0.6 * size, 0.4 * size), -np.expm1(-0.7)
 
@@ -115,9 +115,20 @@ def test_a_beta_recovery_matches_integration(weights, tolerance):
     both = integrate.quad(lambda x: loss.pdf(x) * given(first * x, second), 0, 1)[0]
     expected = chance * (1 - chance) * (given(0, first) + given(0, second)) + chance**2 * both
     two = pool(2, recovery={"kind": "beta", "mean": 0.4, "stdev": 0.2}, weights=weights)
-    assert expected_loss(matrix([0.7, 0.7], 0), two, 0.2, 0.5) == pytest.approx(expected, rel=tolerance)
+    assert expected_loss(matrix([0.7, 0.7], 0), two, 0.2, 0.5) == pytest.approx(expected, rel=1e-6)
     assert expected_loss(copula(0), two.replace(hazard_rate=0.7), 0.2, 0.5) == pytest.approx(
-        expected, rel=tolerance
+        expected, rel=1e-6
+    )
+
+
+def test_one_large_name_leaves_the_small_ones_their_precision():
+    """It cannot default, so the pool is the small names alone at a fifth of the scale."""
+    alone, beside = (
+        pool(100, recovery=BETA, hazard_rate=0.05),
+        pool(101, recovery=BETA, hazard_rate=[0] + [0.05] * 100, weights=[400] + [1] * 100),
+    )
+    assert expected_loss(copula(0), beside, 0.01, 0.02) == pytest.approx(
+        expected_loss(copula(0), alone, 0.05, 0.1), rel=1e-3
     )
 
 

@@ -1,9 +1,10 @@
 """What a model or pool cannot honour is refused by its key, never ignored."""
 
+import pandas as pd
 import pytest
 
 import mcsim
-from tests.catalogue import matrix, pool
+from tests.catalogue import GAMMA_NAMES, LUMPY, copula, matrix, pool
 from tests.support import SCENARIOS, figures, refusal
 
 LSS = '[[trades]]\nkind = "lss"\nattach = 0.22\ndetach = 1\nmaturity = 5\nleverage = 5\n\n[[trades]]'
@@ -18,7 +19,6 @@ REFUSALS = {
         ('"40%"', UNEQUAL, "pool.recovery: the contagion model does not say which names"),
         ('"40%"', f'0.4\nweights = {UNEQUAL}', "pool.weights: the contagion model does not say which names"),
         ('"40%"', "0.4\nhazard_rate = 0.01", "pool.hazard_rate: the contagion model has default rates"),
-        ('"40%"', BETA, "fixed recovery"),
         ('"40%"', "0.4\ndefaults = 13", "the trade has ended"),
         ('"40%"', "0.4\ndefaults = 125", "pool.defaults: no name of 125 is left"),
         ('"40%"', "0.4\nloss = 0.01", "pool.loss: 1% is more than the 0%"),
@@ -43,6 +43,8 @@ REFUSALS = {
         ('basket = ["Bank", "Insurer"]', "basket_size = 2", "basket_size: the names differ"),
         ('basket = ["Bank", "Insurer"]', "", "k counts from today"),
         ("k = 1", "k = 1\nbasket_size = 2", "remove one of the two"),
+        ('["Airline"]', '"Airline"', 'a list of names, as in ["Airline"]'),
+        ('"6%", "0.8%"', '600, "0.8%"', 'hazard_rate[0]: a bare number is a fraction, so 600 means 60000%; did you mean "600bp"'),
         ("k = 1", "k = 3", "a basket of 2 has no default 3"),
     ],
     "copula": [
@@ -62,7 +64,7 @@ REFUSALS = {
         ("[model.clock]", "changes = [{ start = 1 }]\n[model.clock]", "model.changes[0]: this changes nothing"),
         ("[model.clock]", "changes = [{ start = 1, initial = 2 }]\n[model.clock]", "changes[0].initial: unknown key"),
         ("[model.clock]", "changes = [{ start = 2, level = 1 }, { start = 1, level = 2 }]\n[model.clock]", "sort"),
-        ('"40%"', "0.4", "covers neither a basket nor a reset", "large-pool"),
+        ("start = 2", RESET, "covers neither a basket nor a reset", "large-pool"),
         ('"40%"', BETA, "for a fixed recovery", "large-pool"),
     ],
     "time-changed": [
@@ -121,3 +123,21 @@ def test_beyond_its_law_a_matrix_is_still_simulated(names, jump, trade, phrase):
     assert figures(model, [trade], "monte-carlo", pool(names))[0]["pv"].value > 0
     with pytest.raises(mcsim.InputError, match=f"{phrase}.*price it by Monte Carlo"):
         figures(model, [trade], pool=pool(names))
+
+
+@pytest.mark.parametrize("hazards", [pd.Series({"B": 0.3, "A": 0.01}), pd.DataFrame([[0.01, 0.3]])])
+def test_labels_that_would_be_ignored_are_refused(hazards):
+    with pytest.raises(mcsim.InputError, match=r"hazard_rate: a list is read by position.*to_numpy"):
+        pool(["A", "B"], hazard_rate=hazards)
+    assert pool(pd.Index(["A", "B"]), hazard_rate=pd.Series([0.01, 0.3])).hazard_rate == (0.01, 0.3)
+
+
+def test_a_law_that_would_be_coarse_or_endless_is_refused():
+    lopsided = pool(
+        101, recovery=mcsim.BetaRecovery(mean=0.4, stdev=0.2), hazard_rate=0.01, weights=[1000] + [1] * 100
+    )
+    with pytest.raises(mcsim.InputError, match="sizes range too widely"):
+        figures(copula(0), [mcsim.Tranche(attach=0.005, detach=0.01, maturity=5)], pool=lopsided)
+    peaked = GAMMA_NAMES.replace(common=LUMPY.replace(jump_shape=1000, jump_scale=0.001))
+    with pytest.raises(mcsim.InputError, match="too sharply peaked"):
+        figures(peaked, [mcsim.Index(maturity=5, frequency="annual")], pool=pool(10))

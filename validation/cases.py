@@ -50,18 +50,18 @@ def _book(maturity: float, lss_coupon: float) -> list[Any]:
     ]
 
 
-def _example(name: str) -> mcsim.Scenario:
+def example(name: str) -> mcsim.Scenario:
     return mcsim.load_scenario(Path(__file__).parents[1] / "scenarios" / f"{name}.toml")
 
 
-def _case(example: str, paths: int = 2_000_000, **changes: Any) -> mcsim.Scenario:
+def _case(name: str, paths: int = 2_000_000, **changes: Any) -> mcsim.Scenario:
     conventions = mcsim.Conventions(accrual_on_default=False, amortise_recoveries=False)
     simulation = mcsim.Simulation(paths=paths, seed=1)
-    return _example(example).replace(simulation=simulation, conventions=conventions, **changes)
+    return example(name).replace(simulation=simulation, conventions=conventions, **changes)
 
 
 # The rest are synthetic.
-_CLUSTERS: Any = _example("clusters-2006").model
+_CLUSTERS: Any = example("clusters-2006").model
 _MEANS = {"knots": _CLUSTERS.intensity.knots, "cumulated": _CLUSTERS.intensity.cumulated}
 _GAMMA_CLUSTERS = _CLUSTERS.replace(
     intensity={"kind": "gamma", **_MEANS, "scale": [1.5, 0.5, 0.1, 0.1, 0.05]}
@@ -74,8 +74,8 @@ _TWO_SCENARIOS = _CLUSTERS.replace(
         "cumulated": np.multiply.outer([0.5, 3], _MEANS["cumulated"]),
     }
 )
-_CIR: Any = _example("clusters-cir").model
-_GAMMA_NAMES = _example("time-changed").model._for_validation()
+_CIR: Any = example("clusters-cir").model
+_GAMMA_NAMES = example("time-changed").model._for_validation()
 _IG_NAMES = _GAMMA_NAMES.replace(
     idiosyncratic=mcsim.InverseGaussianOU(speed=3, a=0.16, b=0.6, initial=0.25),
     common=mcsim.InverseGaussianOU(speed=0.22, a=0.32, b=1.12, initial=0.036),

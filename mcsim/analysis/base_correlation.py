@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from mcsim.analysis.price import explaining
 from mcsim.analysis.scenario import Scenario, assemble, trade_key
+from mcsim.engine.model import Model
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import percent
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
-from mcsim.market.pool import Pool
+from mcsim.market.pool import TIE, Pool
 from mcsim.models.copula.parameters import MAX_CORRELATION, BaseCorrelation, GaussianCopula
 from mcsim.payoffs.contract import Contract
 from mcsim.payoffs.setting import Setting
@@ -31,19 +33,21 @@ def implied_base_correlation(
 
     The tranches share a maturity and adjoin from 0% up. The pool gives the hazard rates.
     """
+    if isinstance(subject, Model):
+        raise InputError("the model is always the copula; pass a Scenario, or trades, pool and market alone")
     model = GaussianCopula(correlation=0)
     scenario = assemble(
         subject, {}, model=model, trades=trades, pool=pool, market=market, conventions=conventions
     )
     setting, correlations = scenario._setting(), [0.0]
-    tranches = _stacked(scenario.trades)
+    tranches = _stacked(scenario.trades, setting.holdings.loss + TIE)
     for tranche in tranches:
         with explaining(tranche):
             correlations.append(_solve(tranche, correlations[-1], setting))
     return BaseCorrelation(detach=tuple(each.detach for each in tranches), values=tuple(correlations[1:]))
 
 
-def _stacked(trades: Sequence[Contract]) -> list[Tranche]:
+def _stacked(trades: Sequence[Contract], past_loss: float) -> list[Tranche]:
     if not trades:
         raise InputError("there is nothing to fit; add tranches, each with an expected price", ("trades",))
     tranches: list[Tranche] = []
@@ -51,11 +55,15 @@ def _stacked(trades: Sequence[Contract]) -> list[Tranche]:
         with located("trades", trade_key(trade.id, 0)):
             if not isinstance(trade, Tranche) or trade.detach == 1:
                 raise InputError("only a tranche that detaches below 100% implies a correlation; remove this")
+            if trade.detach <= past_loss:
+                raise InputError("past losses have taken all of this tranche; remove it")
             if set(trade.expected or ()) not in ({"upfront"}, {"par_spread"}):
                 raise InputError(
                     'give one price, as in { upfront = "31%" } or { par_spread = "62bp" }', ("expected",)
                 )
-            if trade.attach != (below := tranches[-1].detach if tranches else 0.0):
+            if trade.attach != (below := tranches[-1].detach if tranches else 0.0) and (
+                tranches or trade.attach > past_loss
+            ):
                 raise InputError(
                     f"the tranches must adjoin from 0% up; add or use one from {percent(below)}", ("attach",)
                 )
@@ -82,18 +90,25 @@ def _solve(tranche: Tranche, below: float, setting: Setting) -> float:
         legs = (from_zero(tranche.detach, correlation) - lower) / (tranche.detach - tranche.attach)
         return legs[PROTECTION] - coupon * legs[ANNUITY] - quote.get("upfront", 0.0)
 
-    # A base tranche is worth less to its buyer the higher the correlation, so there is one root at most.
-    ends = {correlation: excess(correlation) for correlation in (0.0, MAX_CORRELATION)}
-    if ends[0.0] - ends[MAX_CORRELATION] < 1e-8:
+    # Mostly the price falls as the correlation rises, but negative rates and amortisation can bend it.
+    known = {correlation: excess(correlation) for correlation in (0.0, 0.1, 0.3, 0.6, 0.9, MAX_CORRELATION)}
+    known = {correlation: 0.0 if abs(value) < 1e-11 else value for correlation, value in known.items()}
+    roots = [correlation for correlation, value in known.items() if value == 0] + [
+        brentq(lambda rho: known[rho] if rho in known else excess(rho), low, high, xtol=1e-9)
+        for low, high in pairwise(known)
+        if known[low] * known[high] < 0
+    ]
+    if max(known.values()) - min(known.values()) < 1e-8:
         problem = "this price hardly depends on the correlation, so it implies none; remove the trade"
-    elif ends[0.0] < -1e-10 or ends[MAX_CORRELATION] > 0:
+    elif len(roots) == 1:
+        return float(roots[0])
+    elif roots:
         problem = (
-            f"this price is too {'high' if ends[0.0] < 0 else 'low'} for any correlation from 0% to "
-            f"{percent(MAX_CORRELATION)}; check it, the tranches below it and the pool's hazard_rate"
+            f"the correlations {roots[0]:.1%} and {roots[1]:.1%} both give this price; choose one by hand"
         )
     else:
-        ends[0.0] = max(ends[0.0], 0.0)  # rounding
-        return float(
-            brentq(lambda rho: ends[rho] if rho in ends else excess(rho), 0.0, MAX_CORRELATION, xtol=1e-10)
+        problem = (
+            f"this price is too {'high' if known[0.0] < 0 else 'low'} for each correlation tried, from 0% to "
+            f"{percent(MAX_CORRELATION)}; check it, the tranches below it and the pool's hazard_rate"
         )
     raise InputError(problem, ("trades", trade_key(tranche.id, 0), "expected"))

@@ -145,7 +145,7 @@ def _estimates(trade: Contract, variants: Sequence[Sample], setting: Setting) ->
 def trade_warnings(trade: Contract, measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
         if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
-            yield f"{advice.format(', '.join(names))}; try the analytic method, or more paths"
+            yield f"{advice.format(', '.join(names))}; use more paths, or the analytic method if it applies"
     if any(estimate.bias for estimate in measures.values()):
         yield "its remaining values come from regression, so allow for each figure's bias beside its error"
     if "implied_volatility" in trade._MEASURES and "implied_volatility" not in measures:

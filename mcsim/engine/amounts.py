@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.inputs.arrays import Floats
+from mcsim.inputs.errors import NoExactPrice
 from mcsim.market.holdings import Holdings
 from mcsim.market.recovery import BetaRecovery, DiscreteRecovery, RandomRecovery, beta_shapes
+
+_FEWEST_UNITS = 8
+_MOST_OVERRUN = 4
 
 
 class Amounts(NamedTuple):
@@ -31,12 +35,15 @@ def recoveries(holdings: Holdings) -> Amounts:
 
 
 def lattice_unit(every: Sequence[Amounts], points: int) -> float:
-    """The coarsest unit that holds the amounts exactly, or else the finest with their total in `points`."""
+    """The coarsest unit that holds the amounts exactly, or else one with their total in about `points`."""
     atoms = np.concatenate([np.outer(each.sizes, _shares(each)[0]).ravel() for each in every])
     atoms, repeats = np.unique(atoms[atoms > 0], return_counts=True)
     if not len(atoms):
         return 1.0
-    finest = max(sum(each.sizes) for each in every) / points
+    # A few large names must not leave the small ones with a unit or two each.
+    small = float(np.quantile([size for each in every for size in each.sizes if size > 0], 0.25))
+    budget = max(sum(each.sizes) for each in every) / points
+    finest = max(min(budget, small / _FEWEST_UNITS), budget / _MOST_OVERRUN)
     # Dividing the commonest amount keeps at least that one exact.
     parts = np.arange(1, atoms[repeats.argmax()] / finest + 1e-9)
     units = exact = atoms[repeats.argmax()] / parts
@@ -44,7 +51,9 @@ def lattice_unit(every: Sequence[Amounts], points: int) -> float:
         exact = exact[np.abs(atom / exact - np.rint(atom / exact)) < 1e-9]
     if len(exact) and not any(isinstance(each.recovery, BetaRecovery) for each in every):
         return float(exact[0])
-    return float(units[-1]) if len(units) else finest
+    if finest > 1.001 * small / _FEWEST_UNITS:
+        raise NoExactPrice("the names' sizes range too widely for their losses to be added up on one lattice")
+    return float(units[-1]) if len(units) and units[-1] < 1.2 * finest else finest
 
 
 def on_lattice(amounts: Amounts, unit: float) -> list[Floats]:

@@ -80,7 +80,7 @@ class FactorLaw(TotalsLaw):
 def _lattice_points(names: int, amounts: Amounts) -> int:
     """As many as the recursion can afford. A Beta recovery makes a move to each, and needs fewer."""
     if amounts.recovery and amounts.recovery.kind == "beta":
-        return max(2**11, 8 * names)
+        return max(min(64 * names, 2**11), 2**10, 8 * names)
     return max(2**19 // max(names, 16), 2**12, 16 * names)
 
 

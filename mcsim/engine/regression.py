@@ -18,30 +18,36 @@ _STAGES = (2**15, 25), (2**17, 6)
 
 
 class Fit(NamedTuple):
-    centres: Floats
-    scales: Floats
-    directions: Floats  # (input, ramp)
-    heights: Floats  # (input or ramp, target)
+    slopes: Floats  # (target or ramp, input)
+    offsets: Floats
+    heights: Floats  # (target, ramp)
 
     def __call__(self, inputs: Floats) -> Floats:
-        """The targets' expected values, as (row, target)."""
-        return _basis(_standard(inputs, self.centres, self.scales), self.directions) @ self.heights
+        """The targets' expected values as (target, case), from inputs as (input, case)."""
+        lines = self.slopes @ inputs
+        lines += self.offsets[:, None]
+        return lines[: len(self.heights)] + self.heights @ _ramps(lines[len(self.heights) :])
 
 
-def fit(inputs: Floats, targets: Floats, weights: Floats, *, crude: bool = False) -> Fit:
-    """Rows must be in no telling order. A `crude` fit has a third of the ramps and half of the rows."""
-    if crude:
-        inputs, targets, weights = (each[len(each) // 2 :] for each in (inputs, targets, weights))
+def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = None) -> Fit:
+    """Rows must be in no telling order. `half`, 0 or 1, asks for a crude fit on that half of them."""
+    if crude := half is not None:
+        inputs, targets, weights = (each[half::2] for each in (inputs, targets, weights))
     rows, width = len(inputs), inputs.shape[1] + 1
     if rows == 0:
         return Fit(
-            np.zeros(width - 1), np.ones(width - 1), np.zeros((width, 0)), np.zeros((width, targets.shape[1]))
+            np.zeros((targets.shape[1], width - 1)),
+            np.zeros(targets.shape[1]),
+            np.zeros((targets.shape[1], 0)),
         )
     centres, spreads = inputs.mean(axis=0), inputs.std(axis=0)
     scales = np.divide(
         1, spreads, out=np.zeros_like(spreads), where=spreads > 1e-9 * np.abs(centres) + 1e-300
     )
-    standard, roots = _standard(inputs, centres, scales), np.sqrt(weights / weights.mean())[:, None]
+    standard, roots = (
+        np.column_stack([np.ones(rows), (inputs - centres) * scales]),
+        np.sqrt(weights / weights.mean())[:, None],
+    )
 
     ramps = min(min(rows // _ROWS_A_PARAMETER, _MOST_PARAMETERS) // (width + 1), _MOST_RAMPS) // (
         3 if crude else 1
@@ -52,16 +58,21 @@ def fit(inputs: Floats, targets: Floats, weights: Floats, *, crude: bool = False
     directions = _first_directions(standard, _solved(standard * roots, blend * roots), ramps)
     for most, steps in _STAGES if ramps and blend.any() else ():
         directions = _refined(standard[:most], blend[:most], roots[:most], directions, steps)
-    return Fit(centres, scales, directions, _solved(_basis(standard, directions) * roots, targets * roots))
+    heights = _solved(_basis(standard, directions) * roots, targets * roots)
+    lines = np.hstack([heights[:width], directions]).T
+    return Fit(lines[:, 1:] * scales, lines[:, 0] - lines[:, 1:] @ (centres * scales), heights[width:].T)
 
 
-def _standard(inputs: Floats, centres: Floats, scales: Floats) -> Floats:
-    return np.column_stack([np.ones(len(inputs)), (inputs - centres) * scales])
+def _ramps(along: Floats) -> Floats:
+    ramps = along * along
+    ramps += 1
+    np.sqrt(ramps, out=ramps)
+    ramps += along
+    return ramps
 
 
 def _basis(standard: Floats, directions: Floats) -> Floats:
-    along = standard @ directions
-    return np.hstack([standard, along + np.sqrt(along * along + 1)])
+    return np.hstack([standard, _ramps(standard @ directions)])
 
 
 def _solved(basis: Floats, targets: Floats) -> Floats:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mcsim.engine.paths import LossPaths
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import read_number
 from mcsim.market.holdings import Holdings
 from mcsim.market.pool import TIE
 
@@ -78,11 +79,15 @@ class Paths:
     def defaults_at(self, time: ArrayLike) -> Ints:
         return self.defaults[self._rows_at(time)]
 
-    def time_to_loss(self, level: float) -> Floats:
+    def time_to_loss(self, level: float | str) -> Floats:
         """When each path's loss is first at or above `level`, ties included; inf if not by maturity."""
-        return np.minimum.reduceat(np.where(self.loss >= level - TIE, self.time, np.inf), self._firsts)
+        return np.minimum.reduceat(
+            np.where(self.loss >= read_number(level, units=True) - TIE, self.time, np.inf), self._firsts
+        )
 
     def _rows_at(self, time: ArrayLike) -> Ints:
+        if np.shape(time) not in ((), (len(self),)):
+            raise InputError("ask for one time, or for one for each path; for several dates, ask for each")
         times = np.broadcast_to(time, len(self))
         if not ((times >= 0) & (times <= self._maturity + 1e-9)).all():
             raise InputError(f"paths run from 0 to the trade's maturity, {self._maturity:g}; ask within that")

@@ -9,6 +9,7 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from mcsim.inputs.errors import InputError, located, shown
@@ -25,6 +26,8 @@ def read_number(
 ) -> float:
     """A finite number from a number or its text; with `units`, also from "3%" or "500bp"."""
     example = 'a number such as 0.03, "3%" or "300bp"' if units else example
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, str) and len(value) < 100:
         match = _QUANTITY.fullmatch(value.strip().lower().replace("−", "-"))
         if match and (units or not match[3]):
@@ -113,6 +116,12 @@ def read_list(value: Any, shortest: int, longest: int) -> tuple[Any, ...]:
         size = len(value)
     except TypeError:
         raise InputError(f"expected a list in square brackets, not {shown(value)}") from None
+    labels = getattr(getattr(value, "index", None), "dtype", None)  # of a pandas Series or DataFrame
+    if labels is not None and (value.ndim > 1 or labels.kind not in "iu"):
+        raise InputError(
+            f"a list is read by position, so this {type(value).__name__}'s labels would be ignored; "
+            "put it in the right order, as with .loc[names], and pass .to_numpy()"
+        )
     if not shortest <= size <= longest:
         raise InputError(f"has {size:,} items; give from {shortest:,} to {longest:,}")
     return tuple(value)

@@ -6,11 +6,11 @@ from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, shown
 
 
-def returned_array(value: object, shape: tuple[int, ...], layout: str) -> Floats:
+def returned_array(value: object, shape: tuple[int, ...], layout: str, kinds: str = "biuf") -> Floats:
     """`value` as floats of exactly this shape: broadcasting would hide a slip."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biuf":
+        if array.dtype.kind not in kinds:
             raise ValueError
     except ValueError:
         raise InputError(f"returned {shown(value)}; return an array of real numbers, with {layout}") from None

@@ -12,7 +12,8 @@ from mcsim.inputs.errors import InputError, located, shown, suggestion
 class Spec(BaseModel):
     """Immutable, checked when built, and closed to unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)  # a run uses few of the classes
+    # A run uses few of the classes, so each is built only when first used.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     if not TYPE_CHECKING:  # type checkers derive a better signature from the fields
 

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, model_validator
 
 from mcsim.inputs.errors import InputError, located, shown, suggestion
 from mcsim.inputs.fields import (
-    INTENSITY,
     LABEL,
     Level,
     fraction,
@@ -30,6 +29,8 @@ TIE = 1e-14
 
 
 def _read_name(value: object) -> str | int:
+    if type(value).__name__ == "bool":
+        raise InputError("list the names themselves, by label or by place, and not a flag for each")
     return LABEL.func(value) if isinstance(value, str) else read_whole(value, 0, MAX_NAMES - 1)
 
 
@@ -50,6 +51,8 @@ def _read_recovery(value: object) -> object:
 def _read_defaults(value: object) -> object:
     if is_list(value):
         return read_each(value, _read_name, 0, MAX_NAMES)
+    if isinstance(value, str) and not value.strip().isdigit():
+        raise InputError(f"give how many, or a list of names, as in [{shown(value)}]")
     return value if value is None else read_whole(value, 0, MAX_NAMES)
 
 
@@ -69,7 +72,10 @@ class Pool(Spec):
     ) = None
     """Each name's notional, in any unit: its share is this over their sum. By default all are equal."""
 
-    hazard_rate: Annotated[float | tuple[float, ...], one_or_list(INTENSITY, MAX_NAMES)] | None = None
+    hazard_rate: (
+        Annotated[float | tuple[float, ...], one_or_list(fraction(0, 10, usual=("bp", "%")), MAX_NAMES)]
+        | None
+    ) = None
     """A year: one, or one for each name. For the Gaussian copula; other models have their own."""
 
     defaults: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_read_defaults)] = None

@@ -28,7 +28,7 @@ class BetaRecovery(RandomRecovery):
     mean: Annotated[float, fraction(0.001, 0.999)]
     """The expected recovery."""
 
-    stdev: Annotated[float, fraction(0.001, 0.5)]
+    stdev: Annotated[float, fraction(0.001, 1)]
     """Its standard deviation: below √(mean (1 - mean)), which is that of all or nothing."""
 
     @model_validator(mode="after")

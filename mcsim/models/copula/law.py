@@ -11,6 +11,7 @@ from mcsim.engine.law import Law, require_exact_size
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.inputs.fields import percent
+from mcsim.market.pool import TIE
 
 _FAR = 8.5
 """Standard deviations, beyond which a normal has under 1e-17."""
@@ -60,7 +61,11 @@ class CopulaLaw(FactorLaw):
 
 
 class BaseCorrelationLaws(Law):
-    def __init__(self, hazards: Floats, strikes: Sequence[float], correlations: Sequence[float]) -> None:
+    def __init__(
+        self, hazards: Floats, strikes: Sequence[float], correlations: Sequence[float], loss: float
+    ) -> None:
+        """`loss` is the pool's so far."""
+        self._loss = loss
         self._hazards, self._strikes, self._correlations = hazards, strikes, correlations
         self._laws: dict[float, CopulaLaw] = {}
 
@@ -70,12 +75,12 @@ class BaseCorrelationLaws(Law):
             raise NoExactPrice(
                 "base correlation is only for tranches whose strikes stay put", "give one correlation"
             )
-        if strike < 1 and not lowest - 1e-12 <= strike <= highest + 1e-12:
+        if self._loss + TIE < strike < 1 and not lowest - 1e-12 <= strike <= highest + 1e-12:
             raise NoExactPrice(
                 f"the base correlations run from {percent(lowest)} to {percent(highest)}",
                 f"add one at {percent(strike)} to model.correlation",
             )
-        # The whole pool's expected loss is the same at any correlation.
+        # The whole pool's expected loss is the same at any correlation, as is a tranche that has gone.
         correlation = float(np.interp(strike, self._strikes, self._correlations))
         if correlation not in self._laws:
             self._laws[correlation] = CopulaLaw(self._hazards, correlation)

@@ -87,7 +87,7 @@ class GaussianCopula(Model):
         from mcsim.models.copula.law import BaseCorrelationLaws, CopulaLaw
 
         if isinstance(curve := self.correlation, BaseCorrelation):
-            return BaseCorrelationLaws(_hazards(holdings), curve.detach, curve.values)
+            return BaseCorrelationLaws(_hazards(holdings), curve.detach, curve.values, holdings.loss)
         return CopulaLaw(_hazards(holdings), curve)
 
     def _why_no_dynamics(self) -> str:

@@ -82,7 +82,9 @@ class CustomSimulator(PathByPath):
         shape = self._chunk, self.max_events
         with located("model", "default_times"):
             drawn = self._times(self._generator(chunk), *shape, self._horizon)
-            times = returned_array(drawn, shape, "a row for each path and a column for each name")
+            times = returned_array(
+                drawn, shape, "a row for each path and a column for each name", kinds="iuf"
+            )
             if times.min() < 0:
                 raise InputError(
                     f"returned the time {times.min():g}; return times from 0, or inf for no default"

@@ -43,7 +43,7 @@ class TimeChanged(Model):
     """The law of the variance that all names share, whose integral is H."""
 
     sampler: Literal["conditional", "direct"] | None = None
-    """Both are exact. By default the faster conditional one, but for `validate`, an LSS or an option."""
+    """They have one law. By default the faster, but the direct one for `validate`, an LSS or an option."""
 
     def _check(self, holdings: Holdings) -> None:
         for key in "barrier", "loading":
@@ -72,11 +72,9 @@ class TimeChanged(Model):
 
         distances, loadings = -holdings.of_survivors(self.barrier), holdings.of_survivors(self.loading)
         world = world_of(distances, loadings, self.idiosyncratic, self.common, holdings.places, horizon, seed)
-        return (
-            DirectSimulator(world, holdings, seed)
-            if self.sampler == "direct"
-            else ConditionalSimulator(world, holdings)
-        )
+        if self.sampler == "conditional" or (self.sampler is None and ConditionalSimulator.pays(world)):
+            return ConditionalSimulator(world, holdings)
+        return DirectSimulator(world, holdings, seed)
 
     def _law(self, holdings: Holdings) -> Law:
         from mcsim.models.time_changed.law.names import TimeChangedLaw

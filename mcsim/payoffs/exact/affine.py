@@ -116,7 +116,9 @@ def _below_roots(
         payoff = alive[:, None] * gains - swap.cost * ends / w
         blocks.append((payoff * law.T[counts]).real.sum(axis=0) * np.where(turns, 2, 1) / period)
         series = np.concatenate(blocks)
-        values.append(float(series @ np.exp(-36 * np.linspace(0, 1, terms) ** 12)))  # a filter, for an atom in λ
+        values.append(
+            float(series @ np.exp(-36 * np.linspace(0, 1, terms) ** 12))
+        )  # a filter, for an atom in λ
         if abs(values[-1] - values[-2]) < _TOLERANCE:
             return values[-1]
     if abs(values[-1] - values[-2]) < 100 * _TOLERANCE:

@@ -1,8 +1,13 @@
 """Exact tables of a swap's remaining legs, on a model's small state."""
 
+import numpy as np
+
+from mcsim.engine.chain import Chain, CountChain
+from mcsim.engine.piecewise import Piecewise
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.states import StateSpace
 from mcsim.payoffs.exact.induction import Induction
+from mcsim.payoffs.exact.tranches import legs_by_start
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import TrancheTerms
 
@@ -18,3 +23,19 @@ def remaining_tables(
         return [each.remaining(states or range(len(paid)), space.tolerances) for each in inductions]
 
     return setting.memo.once(("remaining", terms, states), compute)
+
+
+def tables_at_start(terms: TrancheTerms, space: StateSpace, setting: Setting) -> list[RemainingLegs]:
+    """Likewise, but good only for the swap's start, which is all that an option needs."""
+
+    def table(chain: Chain) -> RemainingLegs:
+        if isinstance(chain, CountChain):
+            legs = legs_by_start(terms, chain, setting)
+        else:
+            by_state = terms.strikes.state(space.loss[:, None], space.defaulted[:, None])
+            legs = Induction(chain, terms.schedule, *by_state).legs_at_start()
+        return RemainingLegs(
+            0, chain.states, Piecewise(np.zeros(1), np.ones(1), legs.reshape(1, 1, -1).copy())
+        )
+
+    return setting.memo.once(("at start", terms), lambda: [table(chain) for chain in space.chains])

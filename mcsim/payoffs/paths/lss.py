@@ -11,6 +11,7 @@ from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.payoffs.exact.lss import unwind_states
+from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.par import ParSearch
 from mcsim.payoffs.paths.ending import Endings, Watch, unwinds_at
 from mcsim.payoffs.paths.midway import legs_until, moment_of, sighted
@@ -54,7 +55,9 @@ class LssPayoff(SwapPayoff):
             **({"tranche": terms.tranche} if terms.value_trigger else {}),
         }
         if space:
-            watched = [from_tables(swap, space, self._setting) for swap in swaps.values()]
+            watched = [
+                from_tables(remaining_tables(swap, space, self._setting), space) for swap in swaps.values()
+            ]
         else:
             watched = (
                 by_regression([*swaps.values()], self._on_dates, rehearsal, _DATES_A_PATH) if swaps else []
@@ -64,7 +67,9 @@ class LssPayoff(SwapPayoff):
         if terms.fully_funded:
             self._valuers = []
         elif space:
-            self._valuers = from_tables(terms.tranche, space, self._setting, unwind_states(terms, space))
+            self._valuers = from_tables(
+                remaining_tables(terms.tranche, space, self._setting, unwind_states(terms, space)), space
+            )
         else:
             [self._valuers] = by_regression([terms.tranche], self._at_unwinds, rehearsal)
 
@@ -120,8 +125,12 @@ class LssPayoff(SwapPayoff):
         weights, places = weights_of(paths, self._schedule, workspace), np.arange(size)
         endings = self._watch.endings(paths, size, self._coupons, workspace)
         unwound = self._unwound(paths, endings, workspace)
-        plain = legs_until(paths, weights, terms.tranche, places, np.inf)
-        final = moment_of(paths, places, np.array(self._schedule.maturity), np.empty(0))
+        # With exact values, nothing after an unwind matters, and those paths have the most events.
+        ends = (
+            np.inf if self.variants > 1 else np.where((endings.unwind < np.inf).all(axis=(0, 1)), 0.0, np.inf)
+        )
+        plain = legs_until(paths, weights, terms.tranche, places, ends)
+        final = moment_of(paths, places, np.minimum(ends, self._schedule.maturity), np.empty(0))
         paid = terms.tranche.strikes.share(final.loss - terms.tranche.strikes.attach)
 
         by_variant = np.split(changes.legs[0, :, :size], self.variants)

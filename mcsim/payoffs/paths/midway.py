@@ -11,7 +11,7 @@ from mcsim.engine.paths import LossPaths, Sightings, Simulator
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.payoffs.paths.layers import size_of
-from mcsim.payoffs.paths.tranche import tranche_state
+from mcsim.payoffs.paths.tranche import first_touched, tranche_state
 from mcsim.payoffs.paths.weights import EventWeights
 from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes, TrancheTerms
 
@@ -72,10 +72,11 @@ def _until(
     shifts: Floats,
     legs: Floats,
 ) -> None:
+    first = first_touched(paths, strikes)
     for row, path in enumerate(places):
         unpaid = weights.unpaid[path] if len(weights.unpaid) else 0.0
         paid, gone = tranche_state(paths.loss[path], paths.defaulted[path], strikes, shifts[row])
-        protection, annuity, layer = 0.0, (1 - gone) * (annuities[0] - unpaid), 1
+        protection, annuity, layer = 0.0, (1 - gone) * (annuities[0] - unpaid), first
         while path < size_of(paths, layer) and paths.time[uint64(paths.layers[layer] + path)] <= times[row]:
             event = uint64(paths.layers[layer] + path)
             now_paid, now_gone = tranche_state(

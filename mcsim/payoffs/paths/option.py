@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from mcsim.engine.chain import CountChain
 from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.payoff import Changes, Payoff, empty_changes
 from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.exact.tranches import legs_by_start
+from mcsim.payoffs.exact.remaining import tables_at_start
 from mcsim.payoffs.exercise import ADJUSTMENT, PAYOFF, OptionTerms
-from mcsim.payoffs.paths.midway import Moment, legs_until, sighted
+from mcsim.payoffs.paths.midway import legs_until, sighted
 from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, by_regression, from_tables
 from mcsim.payoffs.paths.weights import weights_of
 from mcsim.payoffs.setting import Setting
@@ -40,17 +38,8 @@ class OptionPayoff(Payoff):
             self._valuers = setting.memo.once(
                 ("fit", swap), lambda: by_regression([swap], self._at_expiry, rehearsal)[0]
             )
-        elif space.by_count:
-            chains = [chain for chain in space.chains if isinstance(chain, CountChain)]
-            legs = np.stack([legs_by_start(swap, chain, setting) for chain in chains], axis=1)
-
-            def look_up(at: Moment) -> tuple[Floats, Floats]:
-                protection, annuity = legs[:, at.seen.argmax(axis=1) if len(chains) > 1 else 0, at.defaults]
-                return protection, annuity
-
-            self._valuers = [look_up]
         else:
-            self._valuers = from_tables(swap, space, setting)
+            self._valuers = from_tables(tables_at_start(swap, space, setting), space)
 
     def _at_expiry(self, paths: LossPaths, workspace: Workspace) -> Sightings:
         size, schedule = len(paths.number), self._terms.swap.schedule

@@ -7,13 +7,12 @@ import numpy as np
 from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.regression import Fit, fit
 from mcsim.engine.rehearsal import Rehearsal
+from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.states import StateSpace
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.paths.midway import Moment, legs_until, sighted
 from mcsim.payoffs.paths.weights import weights_of
-from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import TrancheTerms
 
 Valuer = Callable[[Moment], tuple[Floats, Floats]]
@@ -22,29 +21,27 @@ Valuer = Callable[[Moment], tuple[Floats, Floats]]
 Occasions = Callable[[LossPaths, Workspace], Sightings]
 """Paths and times like those at which a valuer will be asked."""
 
-FINE, CRUDE = range(2)
+_HALVES = None, 0, 1
+"""The fits: a fine one on all the examples, and a crude one on each half."""
 
-VARIANTS = (FINE, True), (FINE, False), (CRUDE, True)
+VARIANTS = (0, True), (0, False), (1, True), (2, True)
 """Which fit decides, and whether a decision then earns the path's own cash flows or the fitted value.
 
 The first is the price: a fit's error enters it only through a wrong decision, so only squared, and always
 lowers an option. The others size the bias.
 """
 
-EXACT = ((FINE, False),)
+EXACT = ((0, False),)
 
 
-def from_tables(
-    terms: TrancheTerms, space: StateSpace, setting: Setting, states: range | None = None
-) -> list[Valuer]:
-    tables = remaining_tables(terms, space, setting, states)
+def from_tables(tables: Sequence[RemainingLegs], space: StateSpace) -> list[Valuer]:
     return [lambda at: space.read(tables, at.time, at.defaults, at.seen)]
 
 
 def by_regression(
     swaps: Sequence[TrancheTerms], occasions: Occasions, rehearsal: Rehearsal, a_path: int = 1
 ) -> list[list[Valuer]]:
-    """For each of `swaps`, which share a schedule, the fine fit and the crude one."""
+    """For each of `swaps`, which share a schedule, a valuer for each fit."""
     schedule = swaps[0].schedule
 
     def examples(paths: LossPaths, workspace: Workspace) -> Floats:
@@ -62,24 +59,21 @@ def by_regression(
             targets += [rest[0], _limits(swap, at)[1] - rest[1]]
         years_left = schedule.maturity - times
         return np.column_stack(
-            [*(targets / (years_left * schedule.discount(times))), _inputs(at, years_left)]
+            [*(targets / (years_left * schedule.discount(times))), *_inputs(at, years_left)]
         )
 
     rows = rehearsal.rows(examples, a_path)
     inputs = rows[:, 2 * len(swaps) :]
     # A rate of loss over a short time is noisy, in inverse proportion to that time.
     return [
-        [
-            _fitted(swap, fit(inputs, rows[:, 2 * i : 2 * i + 2], inputs[:, 0], crude=crude))
-            for crude in (False, True)
-        ]
+        [_fitted(swap, fit(inputs, rows[:, 2 * i : 2 * i + 2], inputs[:, 0], half)) for half in _HALVES]
         for i, swap in enumerate(swaps)
     ]
 
 
 def _inputs(at: Moment, years_left: Floats) -> Floats:
     years_left = years_left + np.zeros(len(at.loss))
-    return np.column_stack([years_left, at.loss, at.defaulted, at.seen, at.seen * years_left[:, None]])
+    return np.array([years_left, at.loss, at.defaulted, *at.seen.T, *at.seen.T * years_left])
 
 
 def _limits(swap: TrancheTerms, at: Moment) -> tuple[Floats, Floats]:
@@ -93,7 +87,7 @@ def _limits(swap: TrancheTerms, at: Moment) -> tuple[Floats, Floats]:
 def _fitted(swap: TrancheTerms, rates: Fit) -> Valuer:
     def value(at: Moment) -> tuple[Floats, Floats]:
         years_left, (most, riskless) = swap.schedule.maturity - at.time, _limits(swap, at)
-        protection, forgone = rates(_inputs(at, years_left)).T * years_left * swap.schedule.discount(at.time)
+        protection, forgone = rates(_inputs(at, years_left)) * years_left * swap.schedule.discount(at.time)
         return np.clip(protection, 0.0, most), riskless - np.clip(forgone, 0.0, np.abs(riskless))
 
     return value

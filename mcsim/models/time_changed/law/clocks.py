@@ -1,7 +1,7 @@
 """A clock's Laplace transform. The clock is a certain *floor* plus what its variance's jumps add."""
 
 import numpy as np
-from scipy.special import exprel, log1p
+from scipy.special import exprel
 
 from mcsim.engine.quadrature import cumulative
 from mcsim.inputs.arrays import Complexes, Floats
@@ -37,10 +37,15 @@ def jump_moments(factor: AnyFactor) -> tuple[float, float, float]:
     return mean, mean * (2 * tail if isinstance(factor, GammaOU) else tail), tail
 
 
+def _log1p(x: Complexes) -> Complexes:
+    """For Re x >= 0. NumPy's loses a small x, and SciPy's is several times slower."""
+    return np.log1p(x.real * (2 + x.real) + x.imag**2) / 2 + 1j * np.arctan2(x.imag, 1 + x.real)
+
+
 def jump_exponent(factor: AnyFactor, x: Complexes) -> Complexes:
     """log E e^(-xJ), for the sum J of a year's jumps."""
     if isinstance(factor, PoissonOU):
-        return factor.jump_rate * np.expm1(-factor.jump_shape * log1p(x * factor.jump_scale))
+        return factor.jump_rate * np.expm1(-factor.jump_shape * _log1p(x * factor.jump_scale))
     if isinstance(factor, GammaOU):
         return -factor.speed * factor.a * x / (factor.b + x)
     return -factor.speed * factor.a * x / np.sqrt(factor.b**2 + 2 * x)
@@ -61,8 +66,8 @@ def log_transform(factor: AnyFactor, s: Complexes, times: Floats) -> Complexes:
         )
     a, b = factor.a, factor.b
     if isinstance(factor, GammaOU):
-        return speed * a * (b * log1p(s * e / b) - s * t) / (s + speed * b)
+        return speed * a * (b * _log1p(s * e / b) - s * t) / (s + speed * b)
     n = 2 * s / (speed * b**2)
     c, w = np.sqrt(1 + n), np.sqrt(1 + n * speed * e)
     rise = speed * e / (1 + w)  # (w - 1) / n, without the cancellation
-    return -a * b * n * ((speed * t / 2 + log1p(n * rise / (c + 1))) / c - rise)
+    return -a * b * n * ((speed * t / 2 + _log1p(n * rise / (c + 1))) / c - rise)

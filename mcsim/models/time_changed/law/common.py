@@ -8,11 +8,10 @@ import numpy as np
 from mcsim.engine.quadrature import EULER_DAMPING, euler_weights
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
-from mcsim.models.time_changed.factors import AnyFactor
+from mcsim.models.time_changed.factors import AnyFactor, PoissonOU
 from mcsim.models.time_changed.law.clocks import impulse, jump_exponent, jump_moments, log_transform
 
 _TOLERANCE = 2e-8
-_MOST_REFINEMENTS = 5
 
 
 class CommonLaw(NamedTuple):
@@ -30,23 +29,29 @@ def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -
     if mean == 0 or largest < smallest:
         return CommonLaw(np.zeros(1), np.ones((len(times), 1)), means)
 
-    probes = np.geomspace(0.1 / largest, max(1e-8 / smallest, 1 / largest), 40)
+    probes = np.geomspace(min(0.1 / largest, 1e-9 / smallest), 1e-8 / smallest, 40)
     wanted, terms = -np.expm1(log_transform(factor, probes + 0j, times).real), 16
-    for _ in range(_MOST_REFINEMENTS + 1):
+    for _ in range(2 if isinstance(factor, PoissonOU) else 5):  # its transform is an integral, and far slower
         excesses = np.exp(
             step * np.arange(math.floor(math.log(smallest) / step), math.log(largest) / step + 1)
         )
-        # Euler summation of the Bromwich integral, for the density times the excess.
-        signs = step * euler_weights(terms)
-        s = (EULER_DAMPING / 2 + 1j * np.pi * np.arange(len(signs))) / excesses[:, None]
-        exponent = log_transform(factor, s, times)
-        weights = np.expm1(exponent).real @ signs
+        parts = np.array_split(excesses, len(times) * len(excesses) * terms // 2**18 + 1)
+        weights, speeds = step * np.concatenate(
+            [_inverted(factor, times, part, terms) for part in parts], axis=2
+        )
         if np.abs(weights @ -np.expm1(-np.outer(excesses, probes)) - wanted).max() < _TOLERANCE:
-            slope = jump_exponent(factor, s * impulse(factor, times)[:, None, None])
-            speeds = (-slope / s * np.exp(exponent)).real @ signs
             return CommonLaw(np.append(0.0, excesses), _topped_up(weights, 1.0), _topped_up(speeds, means))
         step, terms = step / 1.7, terms * 2
     raise NoExactPrice("the common clock's law is too sharply peaked to invert")
+
+
+def _inverted(factor: AnyFactor, times: Floats, excesses: Floats, terms: int) -> Floats:
+    """The excess times its density, and that times its expected slope, by Euler summation."""
+    signs = euler_weights(terms)
+    s = (EULER_DAMPING / 2 + 1j * np.pi * np.arange(len(signs))) / excesses[:, None]
+    less_one = np.expm1(log_transform(factor, s, times))
+    slope = jump_exponent(factor, s * impulse(factor, times)[:, None, None])
+    return np.array([less_one.real, (-slope / s * (less_one + 1)).real]) @ signs
 
 
 def _topped_up(weights: Floats, total: Floats | float) -> Floats:

@@ -75,16 +75,31 @@ class _Scratch(NamedTuple):
     handovers: Floats  # by path
 
 
+def _mean_variances(driver: Driver, times: Floats) -> Floats:
+    impulses = -np.expm1(-(driver.speed + 1e-300) * times) / (driver.speed + 1e-300)
+    return driver.initial + (driver.inflow - driver.speed * (driver.initial - driver.level)) * impulses
+
+
 class ConditionalSimulator(PathByPath):
     has_names = True
 
     def __init__(self, world: World, holdings: Holdings) -> None:
         super().__init__(holdings)
-        own, peaks = world.own, _PEAK / world.squared_distances
-        impulses = -np.expm1(-(own.speed + 1e-300) * np.arange(world.horizon + 2)) / (own.speed + 1e-300)
-        means = own.initial + (own.inflow - own.speed * (own.initial - own.level)) * impulses
+        peaks, means = (
+            _PEAK / world.squared_distances,
+            _mean_variances(world.own, np.arange(world.horizon + 2)),
+        )
         self._world, self._weight = world, float((peaks * world.loadings).max())
         self._own_by_year = peaks.max() * np.maximum(means[:-1], means[1:])  # E v is monotonic
+
+    @staticmethod
+    def pays(world: World) -> bool:
+        """Whether the envelope is likely to last for five years. It must not depend on the horizon."""
+        peaks = _PEAK / world.squared_distances
+        weights = (peaks.max(), world.own), ((peaks * world.loadings).max(), world.common)
+        return (
+            sum(weight * _mean_variances(driver, np.arange(0.5, 5)).sum() for weight, driver in weights) < 0.7
+        )
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         common, room = empty_common_clock(self._world, workspace), _JUDGED_AT_ONCE + self.max_events

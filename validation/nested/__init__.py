@@ -1,0 +1,1 @@
+"""Brute-force nested simulation of an LSS and a tranche option. It shares no code with mcsim."""

@@ -1,0 +1,122 @@
+"""The same two trades by mcsim and by nested simulation, under three models."""
+
+import math
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import mcsim
+from mcsim.inputs.arrays import Floats
+from validation.cases import example
+from validation.nested import brownian, intensities
+
+RATE, SEVERITY, MATURITY, EXPIRY = 0.03, 0.6, 3.0, 1.0
+DATES = np.arange(1, 4 * MATURITY + 1) / 4
+# With these, the legs need the counts on coupon dates alone.
+CONVENTIONS = mcsim.Conventions(
+    accrual_on_default=False, amortise_recoveries=False, protection_paid="period-end"
+)
+
+
+class Case(NamedTuple):
+    model: Any
+    names: int
+    simulators: ModuleType
+    parameters: Floats
+    trigger: int  # defaults
+    strikes: tuple[float, float]
+    coupon: float
+    leverage: float
+
+
+def _cases() -> dict[str, Case]:
+    crises: Any = example("jump-cir-2009").model.replace(
+        clock=None, initial=2, speed=1.5, jump_rate=0.2, jump_scale=3
+    )
+    keys = "initial", "level", "speed", "volatility", "jump_rate", "jump_shape", "jump_scale"
+    intensity = mcsim.CIRIntensity(
+        initial=(1.5, 0.15),
+        level=(1.5, 0.15),
+        speed=(0.5, 0.4),
+        volatility=(1.1, 0.3),
+        jump_rate=(0.2, 0.1),
+        jump_shape=(2, 2),
+        jump_scale=(1.5, 0.5),
+    )
+    clusters = mcsim.GeneralizedPoisson(amplitudes=(1, 4), intensity=intensity)
+    own, common = (3, 0.135, 0.44, 0.1), (0.5, 0.6, 0.8, 0.1)
+    factors = (
+        mcsim.GammaOU(speed=speed, a=a, b=b, initial=initial) for speed, a, b, initial in (own, common)
+    )
+    names = mcsim.TimeChanged(barrier=-2.5, loading=1, idiosyncratic=next(factors), common=next(factors))
+    one_source = np.array([[*(getattr(crises, key) for key in keys), crises.wipeout_rate, 0]])
+    two_sources = np.transpose(
+        [*(getattr(intensity, key) for key in keys), [0, 0], clusters.amplitudes]
+    ).copy()
+    return {
+        "jump-CIR": Case(crises, 125, intensities, one_source, 8, (0.09, 0.15), 0.03, 4),
+        "CIR clusters": Case(clusters, 125, intensities, two_sources, 8, (0.06, 0.1), 0.03, 5),
+        "time-changed": Case(
+            names, 25, brownian, np.array([[*own, 2.5], [*common, 2.5]]), 3, (0.12, 0.24), 0.03, 5
+        ),
+    }
+
+
+CASES = _cases()
+
+
+class Comparison(NamedTuple):
+    figure: str
+    ours: mcsim.Estimate
+    nested: float
+    noise: float  # of the nested figure
+
+    @property
+    def agrees(self) -> bool:
+        """Within 2%, plus the noise of both."""
+        noise = math.hypot(self.noise, self.ours.stderr)
+        return abs(self.ours.value - self.nested) <= 0.02 * self.nested + 3 * noise
+
+
+def _excesses(case: Case, end: float, stop: int, hurdle: float, outer: int, inner: int) -> Iterator[float]:
+    """For each outer path, the discounted excess of X + V over `hurdle`; 0 if it runs to maturity."""
+    random, (attach, detach) = np.random.default_rng(1), case.strikes
+    lost = np.clip((SEVERITY * np.arange(case.names + 1) / case.names - attach) / (detach - attach), 0, 1)
+    for _ in range(outer):
+        time, count, state = case.simulators.outer(random, case.parameters, case.names, end, stop)
+        if time >= MATURITY - 1e-9:
+            yield 0.0
+            continue
+        dates = DATES[time + 1e-9 < DATES]
+        later = lost[
+            case.simulators.inner(random, case.parameters, case.names, time, count, state, dates, inner)
+        ]
+        flows = np.diff(later, prepend=lost[count]) - case.coupon / 4 * (1 - later)
+        values = lost[count] - hurdle + flows @ np.exp(-RATE * (dates - time))
+        # Inner noise raises the excess in proportion to 1/paths, so the two halves tell by how much.
+        halves = np.maximum(values.reshape(2, -1).mean(axis=1), 0).mean()
+        yield math.exp(-RATE * time) * (2 * max(values.mean(), 0) - halves)
+
+
+def compare(case: Case, paths: int, outer: int, inner: int) -> list[Comparison]:
+    terms: dict[str, Any] = {"attach": case.strikes[0], "detach": case.strikes[1], "maturity": MATURITY}
+    trigger = SEVERITY * case.trigger / case.names
+    lss = mcsim.LeveragedSuperSenior(
+        coupon=case.coupon, leverage=case.leverage, loss_trigger=trigger, **terms
+    )
+    payer = mcsim.TrancheOption(right="payer", expiry=EXPIRY, strike=case.coupon, **terms)
+    pool, market = mcsim.Pool(names=case.names, recovery=1 - SEVERITY), mcsim.Market(rate=RATE)
+    ours = mcsim.price(
+        case.model, [lss, payer], pool=pool, market=market, conventions=CONVENTIONS, paths=paths
+    )
+
+    comparisons = []
+    for figure, estimate, end, stop, hurdle in [
+        ("LSS gap risk", ours["lss"]["gap_risk"], MATURITY, case.trigger, 1 / case.leverage),
+        ("Tranche payer", ours["tranche-option"]["pv"], EXPIRY, case.names, 0.0),
+    ]:
+        values = np.fromiter(_excesses(case, end, stop, hurdle, outer, inner), float)
+        comparisons.append(Comparison(figure, estimate, values.mean(), values.std(ddof=1) / math.sqrt(outer)))
+    return comparisons
