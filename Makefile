@@ -8,7 +8,7 @@ demo: $(VENV)/.has-mcsim
 	$(BIN)/mcsim validate scenarios/itraxx-2008.toml
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Every kind of model, at ordinary and at awkward parameters, each with a pool that suits it."""
 
 import numpy as np
+from scipy import stats
 
 import mcsim
 from tests.support import CALM, CLUSTERS, STIFF, clusters, example, independent
@@ -163,3 +164,24 @@ SMALL = {
 def small_pool(model, **keys):
     hazards = {"hazard_rate": np.linspace(0.05, 0.2, 8)} if model.kind == "gaussian-copula" else {}
     return pool(8, **{"recovery": 0.35} | hazards | keys)
+
+
+class Frailty(mcsim.CustomModel):
+    """All names default at one exponentially distributed rate, which the market sees."""
+
+    kind: str = "frailty"
+    names_alike = True
+
+    def default_times(self, random, paths, names, horizon):
+        rates = random.exponential(0.15, (paths, 1))
+        return random.standard_exponential((paths, names)) / rates
+
+    def state(self, random, paths, names, horizon, times):
+        return (random.exponential(0.15, (paths, 1)) + 0 * times)[..., None]
+
+    def count_law(self, time, names):
+        return (
+            stats.betabinom.pmf(np.arange(names + 1), names, 1, 1 / (0.15 * time))
+            if time
+            else np.eye(names + 1)[0]
+        )

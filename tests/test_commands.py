@@ -136,7 +136,8 @@ def test_a_stored_scenario_still_gives_its_stored_prices():
     stored = mcsim.load_result(STORED / "result-1.json")
     scenario = mcsim.load_scenario(STORED / "scenario-1.toml")
     assert scenario == stored.scenario
-    pd.testing.assert_frame_equal(mcsim.price(scenario).to_frame(), stored.to_frame(), rtol=1e-7, atol=1e-12)
+    again = mcsim.price(scenario).to_frame().loc[stored.to_frame().index]  # later releases may add measures
+    pd.testing.assert_frame_equal(again, stored.to_frame(), rtol=1e-7, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,25 @@
 """The LSS against an ODE solver and the term sheet, and at its edges."""
 
 import math
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 import mcsim
 from mcsim.payoffs.exact.remaining import remaining_tables
 from tests import term_sheet
+from tests.catalogue import SMALL as CATALOGUE
 from tests.support import (
     CALM,
     CLUSTERS,
     MARKET,
     POOL,
     STIFF,
+    Z_LIMIT,
     assert_agrees,
     both_methods,
     clusters,
@@ -85,39 +89,122 @@ def test_remaining_values_solve_the_backward_equation(conventions):
         )
 
 
-def ending(trade, conventions, path):
-    steps = trade.loss_trigger
-    for time in sorted([*steps.breaks, *(when for when, *_ in path if when < trade.maturity)]):
-        defaults = max(count for when, count, *_ in path if when <= time)
-        level = steps.levels[sum(time >= at for at in steps.breaks)]
-        paid = tranche_state(trade, conventions, defaults)[0]
-        if defaults / 10 >= level or paid >= 1 / trade.leverage:
-            return time, defaults, paid
-    return None
+def ending(trade, conventions, path, tranche, index):
+    """The time and cause of the trigger, and the time of the unwind. None stands for never."""
+
+    def known(time):
+        defaults = max(event.defaults for event in path if event.time <= time)
+        return defaults, tranche_state(trade, conventions, defaults)[0]
+
+    def cause(time):
+        (defaults, paid), discount = known(time), math.exp(-RATE * time)
+        protection, annuity = index(time)[:, defaults] / discount
+        annuity -= (1 - defaults / 6) * (time - max(date for date in coupons if date <= time))
+        spreads, steps = trade.spread_trigger, trade.loss_trigger
+        level = spreads.levels[time >= spreads.breaks[0]][defaults / 10 >= spreads.loss_breaks[0]]
+        value = paid + np.dot(tranche(time)[:, defaults], [1, -trade.coupon]) / discount
+        reached = {
+            "loss": defaults / 10 >= steps.levels[sum(time >= at for at in steps.breaks)],
+            "collateral": paid >= 1 / trade.leverage,
+            "spread": time in months and protection >= level * annuity,
+            "value": time in months and value >= trade.value_trigger / trade.leverage,
+        }
+        return next((name for name in reached if reached[name]), None)
+
+    coupons, months = term_sheet.dates(trade, conventions), [month / 12 for month in range(1, 36)]
+    events = [event.time for event in path]
+    trigger = next((time for time in sorted([*months, *events]) if cause(time)), None)
+    if trigger is None:
+        return None, None, None
+    unwind = min(
+        [trigger + trade.unwind_delay, *(time for time in events if known(time)[1] >= 1 / trade.leverage)]
+    )
+    return trigger, cause(trigger), round(unwind, 12) if unwind < trade.maturity - 1e-9 else None
 
 
 @every_convention
-def test_it_pays_what_the_term_sheet_says(conventions):
-    steps = {"breaks": [1, 2], "levels": [0.3, 0.6, 0.2]}
-    trade = lss(attach=0.15, maturity=3, coupon=0.03, leverage=3.5, loss_trigger=steps)
-    remaining, rows = remaining_by_ode(trade, conventions), []
-    for path in term_sheet.paths_of(mcsim.simulate(SHARP, pool=SMALL, horizon=3, paths=400, seed=1), SMALL):
-        end = ending(trade, conventions, path)
-        flows = term_sheet.legs(trade, conventions, SMALL, RATE, path, end[0] if end else math.inf)
-        pv, gap = np.dot(flows, [1, -trade.coupon]), 0.0
-        if end:
-            time, defaults, paid = end
-            discount = math.exp(-RATE * time)
-            owed = paid + np.dot(remaining(time)[:, defaults], [1, -trade.coupon]) / discount
-            pv += discount * (min(1 / trade.leverage, owed) - paid)
-            gap = discount * max(owed - 1 / trade.leverage, 0)
-        rows.append([pv, gap, end is not None])
+@pytest.mark.parametrize("delay", [0, 1 / 6])
+def test_it_pays_what_the_term_sheet_says(conventions, delay):
+    trade = lss(
+        attach=0.15,
+        maturity=3,
+        coupon=0.03,
+        leverage=3.5,
+        loss_trigger={"breaks": [0.5, 2.5], "levels": [0.3, 0.6, 0.2]},
+        spread_trigger={"breaks": [2], "loss_breaks": [0.3], "levels": [[0.9, 0.99], [0.16, 0.99]]},
+        value_trigger=0.9,
+        monitoring="monthly",
+        unwind_delay=delay,
+    )
+    tranche, index = (cache(remaining_by_ode(each, conventions)) for each in (trade, mcsim.Index(maturity=3)))
+    rows = []
+    for path in term_sheet.paths_of(mcsim.simulate(SHARP, pool=SMALL, horizon=3, paths=1000, seed=1), SMALL):
+        trigger, cause, unwind = ending(trade, conventions, path, tranche, index)
+        last = [event for event in path if event.time <= (unwind or 3) + 1e-11][-1]
+        pv = np.dot(
+            term_sheet.legs(trade, conventions, SMALL, RATE, path, (unwind or 3) + 1e-11), [1, -trade.coupon]
+        )
+        owed = paid = tranche_state(trade, conventions, last.defaults)[0]
+        discount = math.exp(-RATE * (unwind or 3))
+        if unwind:
+            owed = paid + np.dot(tranche(unwind)[:, last.defaults], [1, -trade.coupon]) / discount
+        rows.append(
+            {
+                "pv": pv + discount * (min(1 / trade.leverage, owed) - paid),
+                "gap_risk": discount * max(owed - 1 / trade.leverage, 0),
+                "expected_loss": min(1, owed * trade.leverage),
+                "trigger_probability": trigger is not None,
+                "trigger_probability_2y": (trigger or 3) <= 2,
+                **{
+                    f"trigger_probability_{name}": cause == name
+                    for name in ("loss", "spread", "value", "collateral")
+                },
+            }
+        )
 
     market = mcsim.Market(rate=RATE)
-    [priced] = figures(SHARP, [trade], "monte-carlo", SMALL, market, paths=400, conventions=conventions)
-    for measure, column in zip(["pv", "gap_risk", "trigger_probability"], np.transpose(rows), strict=True):
-        assert priced[measure].value == pytest.approx(column.mean(), abs=1e-9)
-        assert priced[measure].stderr == pytest.approx(stats.sem(column), abs=1e-9)
+    [priced] = figures(SHARP, [trade], "monte-carlo", SMALL, market, paths=1000, conventions=conventions)
+    for measure, column in pd.DataFrame(rows).astype(float).items():
+        assert column.any(), measure
+        assert priced[measure].value == pytest.approx(column.mean(), abs=1e-9), measure
+        assert priced[measure].warning or priced[measure].stderr == pytest.approx(stats.sem(column), abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["contagion", "clusters", "gamma clusters", "scenarios"])
+def test_exact_prices_with_every_trigger_agree_with_simulation(name):
+    terms = {"attach": 0.2, "detach": 0.7, "maturity": 2.1, "coupon": 0.04, "leverage": 3}
+    matrix = {"breaks": [1], "loss_breaks": [0.2], "levels": [[0.2, 0.1], [0.15, 0.12]]}
+    trades = [
+        lss(**terms, spread_trigger=0.13, monitoring="weekly", horizons=[0.5, 1.1]),
+        lss(**terms, value_trigger=0.4, monitoring="monthly", protection_paid="period-end"),
+        lss(
+            **terms,
+            value_trigger=0.7,
+            spread_trigger=matrix,
+            loss_trigger={"breaks": [1.1], "levels": [0.5, 0.3]},
+        ),
+        lss(**terms | {"leverage": 1}, value_trigger=0.2),
+    ]
+    seasoned = mcsim.Pool(names=8, recovery=0.35, defaults=1)
+    checks = mcsim.validate(
+        CATALOGUE[name], trades, pool=seasoned, market=MARKET, paths=200_000, seed=1
+    ).to_frame()
+    assert len(checks) > 35 and checks.z.abs().max() < Z_LIMIT
+
+
+@pytest.mark.parametrize(("model", "method"), [(STIFF, "analytic"), (CATALOGUE["jump-CIR"], "monte-carlo")])
+def test_the_par_spread_allows_for_a_value_trigger_that_moves_with_the_coupon(model, method):
+    trade = lss(attach=0.03, detach=0.06, maturity=2, coupon=0, leverage=3, value_trigger=0.4)
+    [first] = figures(model, [trade], method, paths=200_000)
+    spread = first["par_spread"]
+    below, above = figures(
+        model,
+        [trade.replace(coupon=spread.value + side * (0.2 * spread.stderr + 1e-6)) for side in (-1, 1)],
+        method,
+        paths=200_000,
+    )
+    assert below["pv"].value > 0 > above["pv"].value
+    assert first["collateral_spread"].value == pytest.approx(3 * spread.value)
 
 
 def test_exact_gap_risk_matches_adaptive_quadrature_across_its_kinks():

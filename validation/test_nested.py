@@ -7,6 +7,6 @@ from validation.nested.compare import CASES, compare
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_remaining_values_agree_with_nested_simulation(case):
-    for each in compare(case, paths=200_000, outer=12_000, inner=32):
+    for each in compare(case, paths=200_000, outer=12_800):
         assert each.agrees, each
         assert each.noise < 0.04 * each.nested

@@ -142,9 +142,18 @@ def _estimates(trade: Contract, variants: Sequence[Sample], setting: Setting) ->
     return estimates
 
 
+def is_breakdown(measure: str) -> bool:
+    """A trigger's chance by cause or time. Some are often tiny, but a count hides no large payoff."""
+    return measure.startswith("trigger_probability_")
+
+
 def trade_warnings(trade: Contract, measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
     for warning, advice in _ADVICE.items():
-        if names := [name for name, estimate in measures.items() if estimate.warning == warning]:
+        if names := [
+            name
+            for name, estimate in measures.items()
+            if estimate.warning == warning and not is_breakdown(name)
+        ]:
             yield f"{advice.format(', '.join(names))}; use more paths, or the analytic method if it applies"
     if any(estimate.bias for estimate in measures.values()):
         yield "its remaining values come from regression, so allow for each figure's bias beside its error"

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any, Literal
 
-from mcsim.analysis.price import exact_figures, price, trade_warnings
+from mcsim.analysis.price import exact_figures, is_breakdown, price, trade_warnings
 from mcsim.analysis.result import Result
 from mcsim.analysis.scenario import Scenario, assemble
 from mcsim.engine.estimates import Estimate
@@ -92,7 +92,9 @@ def validate(
             warnings.append(f'trade "{name}": the {against} {measure} is unchecked, as the paths give none')
             continue
         z = (figure.value - reference) / (figure.stderr or figure._one_path)
-        verdict = judge(figure, reference, z_limit)
+        verdict = judge(
+            replace(figure, warning=None) if is_breakdown(measure) else figure, reference, z_limit
+        )
         checks.append(Check(name, measure, against, figure.value, figure.stderr, reference, z, verdict))
 
     return Validation(

@@ -13,7 +13,7 @@ from mcsim.inputs.arrays import Floats
 _ROWS_A_PARAMETER = 60
 _MOST_RAMPS = 12
 _MOST_PARAMETERS = 240
-_STAGES = (2**15, 25), (2**17, 6)
+_STAGES = (2**14, 14), (2**16, 8), (2**18, 3)
 """The rows and steps that place the ramps. All rows then set their heights."""
 
 
@@ -58,6 +58,8 @@ def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = Non
     directions = _first_directions(standard, _solved(standard * roots, blend * roots), ramps)
     for most, steps in _STAGES if ramps and blend.any() else ():
         directions = _refined(standard[:most], blend[:most], roots[:most], directions, steps)
+        if most >= rows:
+            break
     heights = _solved(_basis(standard, directions) * roots, targets * roots)
     lines = np.hstack([heights[:width], directions]).T
     return Fit(lines[:, 1:] * scales, lines[:, 0] - lines[:, 1:] @ (centres * scales), heights[width:].T)

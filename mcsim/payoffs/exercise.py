@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import Holdings
@@ -34,3 +35,7 @@ class OptionTerms:
 
     def exercise_value(self, protection: Floats, annuity: Floats) -> Floats:
         return self.sign * (protection - self.coupon * annuity - self.upfront)
+
+    def exercised(self, protection: Floats, annuity: Floats) -> NDArray[np.bool_]:
+        """Exactly one of a payer and a receiver is, even at a tie."""
+        return (self.sign * self.exercise_value(protection, annuity) >= 0) == (self.sign > 0)

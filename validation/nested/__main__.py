@@ -8,7 +8,7 @@ from validation.nested.compare import CASES, compare
 def main() -> int:
     agreed = True
     for name, case in CASES.items():
-        for each in compare(case, paths=4_000_000, outer=200_000, inner=64):
+        for each in compare(case, paths=4_000_000, outer=256_000):
             ours, nested = each.ours, each.nested
             print(
                 f"| {name} | {each.figure} | {ours.value:.5f} ± {ours.stderr:.5f} | {ours.bias:.5f} "

@@ -1,7 +1,6 @@
 """The same two trades by mcsim and by nested simulation, under three models."""
 
 import math
-from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -18,6 +17,8 @@ DATES = np.arange(1, 4 * MATURITY + 1) / 4
 CONVENTIONS = mcsim.Conventions(
     accrual_on_default=False, amortise_recoveries=False, protection_paid="period-end"
 )
+
+_INNER, _GROUPS = 16, 128
 
 
 class Case(NamedTuple):
@@ -80,27 +81,35 @@ class Comparison(NamedTuple):
         return abs(self.ours.value - self.nested) <= 0.02 * self.nested + 3 * noise
 
 
-def _excesses(case: Case, end: float, stop: int, hurdle: float, outer: int, inner: int) -> Iterator[float]:
-    """For each outer path, the discounted excess of X + V over `hurdle`; 0 if it runs to maturity."""
+def _nested(case: Case, end: float, stop: int, hurdle: float, outer: int) -> tuple[float, float]:
+    """The expected discounted excess of X + V over `hurdle` where an outer path stops, and its error.
+
+    Few inner paths overstate an excess. Some outer paths get many, and so measure by how much.
+    """
     random, (attach, detach) = np.random.default_rng(1), case.strikes
     lost = np.clip((SEVERITY * np.arange(case.names + 1) / case.names - attach) / (detach - attach), 0, 1)
-    for _ in range(outer):
+    rough, corrections = np.zeros(outer), np.zeros(outer // _GROUPS)
+    for path in range(outer):
         time, count, state = case.simulators.outer(random, case.parameters, case.names, end, stop)
-        if time >= MATURITY - 1e-9:
-            yield 0.0
-            continue
-        dates = DATES[time + 1e-9 < DATES]
-        later = lost[
-            case.simulators.inner(random, case.parameters, case.names, time, count, state, dates, inner)
-        ]
-        flows = np.diff(later, prepend=lost[count]) - case.coupon / 4 * (1 - later)
-        values = lost[count] - hurdle + flows @ np.exp(-RATE * (dates - time))
-        # Inner noise raises the excess in proportion to 1/paths, so the two halves tell by how much.
-        halves = np.maximum(values.reshape(2, -1).mean(axis=1), 0).mean()
-        yield math.exp(-RATE * time) * (2 * max(values.mean(), 0) - halves)
+        if time < MATURITY - 1e-9:
+            dates, groups = DATES[time + 1e-9 < DATES], _GROUPS if path < len(corrections) else 1
+            later = lost[
+                case.simulators.inner(
+                    random, case.parameters, case.names, time, count, state, dates, groups * _INNER
+                )
+            ]
+            flows = np.diff(later, prepend=lost[count]) - case.coupon / 4 * (1 - later)
+            settled = time if hurdle else end  # an option waits for expiry, even if the pool has gone
+            values = (lost[count] - hurdle) * math.exp(-RATE * settled) + flows @ np.exp(-RATE * dates)
+            rough[path] = np.maximum(values.reshape(groups, -1).mean(axis=1), 0).mean()
+            if groups > 1:
+                corrections[path] = max(values.mean(), 0) - rough[path]
+    return rough.mean() + corrections.mean(), math.sqrt(
+        rough.var() / outer + corrections.var() / len(corrections)
+    )
 
 
-def compare(case: Case, paths: int, outer: int, inner: int) -> list[Comparison]:
+def compare(case: Case, paths: int, outer: int) -> list[Comparison]:
     terms: dict[str, Any] = {"attach": case.strikes[0], "detach": case.strikes[1], "maturity": MATURITY}
     trigger = SEVERITY * case.trigger / case.names
     lss = mcsim.LeveragedSuperSenior(
@@ -117,6 +126,5 @@ def compare(case: Case, paths: int, outer: int, inner: int) -> list[Comparison]:
         ("LSS gap risk", ours["lss"]["gap_risk"], MATURITY, case.trigger, 1 / case.leverage),
         ("Tranche payer", ours["tranche-option"]["pv"], EXPIRY, case.names, 0.0),
     ]:
-        values = np.fromiter(_excesses(case, end, stop, hurdle, outer, inner), float)
-        comparisons.append(Comparison(figure, estimate, values.mean(), values.std(ddof=1) / math.sqrt(outer)))
+        comparisons.append(Comparison(figure, estimate, *_nested(case, end, stop, hurdle, outer)))
     return comparisons

@@ -62,7 +62,7 @@ class OptionPayoff(Payoff):
             self._ways, changes.legs[0].reshape(self.variants, 4, -1), strict=True
         ):
             legs[[PROTECTION, ANNUITY]] = own if realised else values[fit]
-            legs[PAYOFF] = terms.exercise_value(*legs[:2]) * (terms.exercise_value(*values[fit]) > 0)
+            legs[PAYOFF] = terms.exercise_value(*legs[:2]) * terms.exercised(*values[fit])
             legs[ADJUSTMENT] = legs[PAYOFF] * unpaid
         changes.changed[0] = len(places)
         return changes

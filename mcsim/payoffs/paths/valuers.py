@@ -1,6 +1,7 @@
 """What the rest of a swap is worth at a moment: from an exact table, or else by regression."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def by_regression(
     swaps: Sequence[TrancheTerms], occasions: Occasions, rehearsal: Rehearsal, a_path: int = 1
 ) -> list[list[Valuer]]:
     """For each of `swaps`, which share a schedule, a valuer for each fit."""
-    schedule = swaps[0].schedule
+    schedule, inputs_of = swaps[0].schedule, partial(_inputs, swaps[-1])
 
     def examples(paths: LossPaths, workspace: Workspace) -> Floats:
         when = occasions(paths, workspace)
@@ -58,22 +59,27 @@ def by_regression(
             )
             targets += [rest[0], _limits(swap, at)[1] - rest[1]]
         years_left = schedule.maturity - times
-        return np.column_stack(
-            [*(targets / (years_left * schedule.discount(times))), *_inputs(at, years_left)]
-        )
+        return np.column_stack([*(targets / (years_left * schedule.discount(times))), *inputs_of(at)])
 
     rows = rehearsal.rows(examples, a_path)
     inputs = rows[:, 2 * len(swaps) :]
     # A rate of loss over a short time is noisy, in inverse proportion to that time.
     return [
-        [_fitted(swap, fit(inputs, rows[:, 2 * i : 2 * i + 2], inputs[:, 0], half)) for half in _HALVES]
+        [
+            _fitted(swap, fit(inputs, rows[:, 2 * i : 2 * i + 2], inputs[:, 0], half), inputs_of)
+            for half in _HALVES
+        ]
         for i, swap in enumerate(swaps)
     ]
 
 
-def _inputs(at: Moment, years_left: Floats) -> Floats:
-    years_left = years_left + np.zeros(len(at.loss))
-    return np.array([years_left, at.loss, at.defaulted, *at.seen.T, *at.seen.T * years_left])
+def _inputs(swap: TrancheTerms, at: Moment) -> Floats:
+    """The tranche's own loss is one, as it has the kinks of the strikes."""
+    years_left, paid = (
+        swap.schedule.maturity - at.time + 0 * at.loss,
+        swap.strikes.share(at.loss - swap.strikes.attach),
+    )
+    return np.array([years_left, at.loss, at.defaulted, paid, *at.seen.T, *at.seen.T * years_left])
 
 
 def _limits(swap: TrancheTerms, at: Moment) -> tuple[Floats, Floats]:
@@ -84,10 +90,10 @@ def _limits(swap: TrancheTerms, at: Moment) -> tuple[Floats, Floats]:
     return np.maximum(1 - paid, 0.0) * (outstanding != 0) * schedule.largest_discount, outstanding * coupons
 
 
-def _fitted(swap: TrancheTerms, rates: Fit) -> Valuer:
+def _fitted(swap: TrancheTerms, rates: Fit, inputs: Callable[[Moment], Floats]) -> Valuer:
     def value(at: Moment) -> tuple[Floats, Floats]:
         years_left, (most, riskless) = swap.schedule.maturity - at.time, _limits(swap, at)
-        protection, forgone = rates(_inputs(at, years_left)) * years_left * swap.schedule.discount(at.time)
+        protection, forgone = rates(inputs(at)) * years_left * swap.schedule.discount(at.time)
         return np.clip(protection, 0.0, most), riskless - np.clip(forgone, 0.0, np.abs(riskless))
 
     return value
