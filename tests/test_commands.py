@@ -38,6 +38,10 @@ def edited(source, old, new):
 def test_every_example_is_listed_copies_and_validates(file):
     assert file.stem in run("example").stdout
     run("example", file.stem)
+    if file.stem == "lss-regression":  # it has no analytic price
+        outcome = run("price", file.name, "--paths", 50_000)
+        assert "~ is the bias" in outcome.stdout and "regression" in outcome.stderr
+        return
     outcome = run("validate", file.name)
     assert "Passed" in outcome.stdout and "too few" not in outcome.stdout
     assert outcome.stderr == ""

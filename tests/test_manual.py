@@ -30,6 +30,7 @@ NAMES = {
         "Paths",
     ),
     *("Index", "CDS", "KthToDefault", "Tranche", "ForwardTranche", "LeveragedSuperSenior", "StepSchedule"),
+    *("IndexOption", "TrancheOption", "SpreadMatrix", "Counterparty"),
     *("Result", "Validation", "Estimate", "InputError"),
 }
 SAMPLING = {"--paths", "--seed", "--threads"}
@@ -54,7 +55,7 @@ def test_python_examples_run(page, capsys):
 
 
 def test_toml_examples_load(tmp_path):
-    [scenario], [trigger] = blocks("scenarios.md", "toml"), blocks("contracts.md", "toml")
+    [scenario], [trigger] = blocks("scenarios.md", "toml"), blocks("lss.md", "toml")
     (tmp_path / "book.toml").write_text(scenario)
     assert list(mcsim.price(mcsim.load_scenario(tmp_path / "book.toml"), method="analytic")) == ["3-6"]
     assert lss(**tomllib.loads(trigger)).loss_trigger.levels == (0.04, 0.06, 0.08)
@@ -65,6 +66,12 @@ def test_toml_examples_load(tmp_path):
         [tomllib.loads(text)["model"] for text in blocks(page, "toml")]
         for page in ("jump-cir.md", "copula.md")
     )
+    [gamma], [factor] = (
+        [tomllib.loads(text)["model"] for text in blocks(page, "toml")]
+        for page in ("clusters.md", "time-changed.md")
+    )
+    assert mcsim.GeneralizedPoisson(amplitudes=[1, 20], **gamma).intensity.scale == ((1.5, 0.8), 0.1)
+    assert example("time-changed").model.replace(**factor).common.kind == "ig-ou"
     assert example("jump-cir-2009").model.replace(**changes).changes[0].start == 3
     assert mcsim.GaussianCopula(**base).correlation.detach == (0.03, 0.07, 0.15)
 

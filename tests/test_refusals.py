@@ -73,6 +73,7 @@ REFUSALS = {
         ("a = 0.135", "a = 400", "model.idiosyncratic.a: a × speed is 1,200 jumps a year"),
         ('"gamma-ou"\nspeed = 3\na = 0.135', '"ig-ou"\nspeed = 3\na = 400', "model.idiosyncratic: simulating this"),
         ('"gamma-ou"', '"gamma"', 'did you mean "gamma-ou"'),
+        ("loading = 1", 'loading = 1\nsampler = "fast"', "use one of: conditional, direct"),
         ("start = 2", RESET, '"forward"]: a reset needs the law', "analytic"),
     ],
     "contagion-matrix": [
@@ -80,6 +81,30 @@ REFUSALS = {
         ("[0, 0.15,", "[0, -0.15,", "model.jumps[0]: these negative jumps can take the intensity to -0.142"),
         ("[0, 0.15,", "[0,", "model.jumps[0]: has 4 items, not 5"),
         (', "Utility"]\nrecovery = ["30%", ', "]\nrecovery = [", "model.base_intensities: has 5 items, not 4"),
+    ],
+    "lss-triggers": [
+        ('"50%"', "50", 'value_trigger: a bare number is a fraction, so 50 means 5000%; did you mean "50%"'),
+        ('"500bp"', "500", 'spread_trigger.levels[0][0]: a bare number is a fraction, so 500 means 50000%; did you mean "500bp"'),
+        ('["700bp", "550bp"]', '["700bp"]', "spread_trigger.levels[1]: has 1 values for 1 loss_breaks"),
+        ("[2, 4]", "[2, 5]", "spread_trigger.breaks[1]: 5 is not before maturity"),
+        ('value_trigger = "50%"', "", "monitoring: only spread and value triggers wait for a date"),
+        ('"monthly"', '"daily"', "use one of: coupon-dates, monthly, weekly"),
+        ('loss_trigger = "6%"', "unwind_delay = 0.1", "unwind_delay: there is no trigger to delay"),
+        ("leverage = 10", "leverage = 10\nunwind_delay = 10", "unwind_delay: this is in years"),
+        ("leverage = 10", "leverage = 10\nunwind_delay = 0.1", "no unwind delay", "analytic"),
+        ("leverage = 10", "leverage = 10\nhorizons = [2, 1]", "horizons[1]: 1 follows 2"),
+        ("leverage = 10", "leverage = 10\ncounterparty_risk = true", 'needs a "jump-cir" model with a counterparty'),
+    ],
+    "options": [
+        ("expiry = 0.5", "expiry = 5", "expiry: 5 is not before maturity"),
+        ('right = "payer"', 'right = "call"', "use one of: payer, receiver"),
+        ("expiry = 0.5", "expiry = 0.5\nfront_end_protection = false", "needs front-end protection", "large-pool"),
+        ('"index-option"', '"tranche-option"\nattach = 0\ndetach = 0.1', "an option has a formula only", "analytic"),
+        ('"index-option"', '"tranche-option"\nattach = 0\ndetach = 0.1\ncoupon = 0.01', "coupon: unknown key"),
+    ],
+    "counterparty": [
+        ("maturity = 5", 'maturity = 5\nprotection_paid = "period-end"', "or set counterparty_risk = false", "analytic"),
+        ('"40%"', "0.4", "counterparty risk has an exact formula only", "large-pool"),
     ],
     "clusters-cir": [
         ("[0.9, 0.06, 0.004]", "[0.9, 0.06]", "model.intensity.level: has 2 items, not 3"),
@@ -141,3 +166,11 @@ def test_a_law_that_would_be_coarse_or_endless_is_refused():
     peaked = GAMMA_NAMES.replace(common=LUMPY.replace(jump_shape=1000, jump_scale=0.001))
     with pytest.raises(mcsim.InputError, match="too sharply peaked"):
         figures(peaked, [mcsim.Index(maturity=5, frequency="annual")], pool=pool(10))
+
+
+def test_an_option_needs_a_model_and_a_sampler_with_dynamics():
+    option = mcsim.IndexOption(right="payer", expiry=1, maturity=5, strike=0.01)
+    with pytest.raises(mcsim.InputError, match="no spread dynamics"):
+        figures(copula(0.3), [option], pool=pool(9, hazard_rate=0.01))
+    with pytest.raises(mcsim.InputError, match="conditional sampler draws nothing of the survivors"):
+        figures(GAMMA_NAMES.replace(sampler="conditional"), [option], "monte-carlo")

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,9 @@ _MODEL_2004 = mcsim.Contagion(
     jumps=(0.00163, 0.008624, 0.01262, 0.02003, 0, 0.1379),
     breaks=(7, 13, 19, 25, 46),
 )
+
+
+_RIGHTS: list[Literal["payer", "receiver"]] = ["payer", "receiver"]
 
 
 def _tranches(maturity: float, *strikes: int, coupon: float = 0.05) -> list[Any]:
@@ -47,6 +50,44 @@ def _book(maturity: float, lss_coupon: float) -> list[Any]:
         mcsim.KthToDefault(id="2-of-10", k=2, basket_size=10, **term),
         mcsim.LeveragedSuperSenior(id="lss-6", loss_trigger=0.06, **levered),
         mcsim.LeveragedSuperSenior(id="lss-12", loss_trigger=0.12, **levered),
+    ]
+
+
+def _index_options(expiry: float, *strikes: int) -> list[Any]:
+    terms: dict[str, Any] = {"expiry": expiry, "maturity": 5}
+    return [
+        mcsim.IndexOption(id=f"index-{right}-{strike}", right=right, strike=strike / 1e4, **terms)
+        for strike in strikes
+        for right in _RIGHTS
+    ]
+
+
+def _exotics(
+    coupon: float, spread: float, all_spread: float, index_strike: int, tranche_strike: int
+) -> list[Any]:
+    senior = mcsim.LeveragedSuperSenior(
+        id="lss-no-trigger", attach=0.22, detach=1, maturity=5, coupon=coupon, leverage=10
+    )
+    triggers = {"loss_trigger": 0.05, "spread_trigger": all_spread, "value_trigger": 0.7}
+    mezzanine: dict[str, Any] = {
+        "attach": 0.03,
+        "detach": 0.06,
+        "expiry": 1,
+        "maturity": 5,
+        "strike": tranche_strike / 1e4,
+    }
+    options = _index_options(1, index_strike)
+    return [
+        senior,
+        senior.replace(id="lss-spread", spread_trigger=spread),
+        senior.replace(id="lss-value", value_trigger=0.5),
+        senior.replace(id="lss-all", attach=0.12, detach=0.3, coupon=2 * coupon, leverage=4, **triggers),
+        *options,
+        *(each.replace(id=f"{each.id}-knock-out", front_end_protection=False) for each in options),
+        *(
+            mcsim.TrancheOption(id=f"tranche-{right}-{tranche_strike}", right=right, **mezzanine)
+            for right in _RIGHTS
+        ),
     ]
 
 
@@ -91,6 +132,9 @@ CASES = {
     "contagion-2006": _case("itraxx-2006", trades=_book(5, 0.00014)),
     "contagion-2008": _case("itraxx-2008", trades=_book(5, 0.0066)),
     "clusters-2006": _case("clusters-2006", trades=_book(7, 0.00025)),
+    "exotics-contagion-2008": _case("itraxx-2008", 500_000, trades=_exotics(0.0066, 0.03, 0.06, 150, 600)),
+    "exotics-clusters-2006": _case("clusters-2006", trades=_exotics(0.0001, 0.0065, 0.013, 40, 80)),
+    "exotics-jump-cir": _case("jump-cir-2009", trades=_index_options(0.5, 100, 150)),
     "clusters-gamma": _case("clusters-2006", trades=_tranches(7) + _forwards(7), model=_GAMMA_CLUSTERS),
     "clusters-scenarios": _case("clusters-2006", trades=_tranches(7), model=_TWO_SCENARIOS),
     "clusters-cir": _case(
