@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import mcsim
 from mcsim.cli.commands import app
+from mcsim.files.scenarios import scenario_from
 from mcsim.files.text import replacing
 from tests.support import SCENARIOS
 
@@ -45,6 +46,12 @@ def test_every_example_is_listed_copies_and_validates(file):
     outcome = run("validate", file.name)
     assert "Passed" in outcome.stdout and "too few" not in outcome.stdout
     assert outcome.stderr == ""
+
+
+@pytest.mark.parametrize("file", sorted(SCENARIOS.glob("*.toml")), ids=lambda file: file.stem)
+def test_every_example_survives_being_stored_with_a_result(file):
+    scenario = mcsim.load_scenario(file)
+    assert scenario_from(json.loads(json.dumps(scenario._document()))) == scenario
 
 
 def test_an_example_never_overwrites_the_users_changes():

@@ -90,8 +90,6 @@ def test_an_lss_loses_its_later_flows_and_its_unwind():
 
 @both_methods
 def test_a_trade_can_opt_out(method):
-    model, trades = (
-        MODEL.replace(counterparty={"chance": 0.1, "rate": 0.1}),
-        [SWAPS[0].replace(counterparty_risk=False)],
-    )
+    model = MODEL.replace(counterparty={"chance": 0.1, "rate": 0.1})
+    trades = [SWAPS[0].replace(counterparty_risk=False)]
     assert figures(model, trades, method, EIGHT) == figures(MODEL, SWAPS[:1], method, EIGHT)

@@ -78,10 +78,8 @@ def test_remaining_values_solve_the_backward_equation(conventions):
         model=SHARP, pool=SMALL, market=mcsim.Market(rate=RATE), conventions=conventions
     )
     setting = scenario._setting()
-    table, solved = (
-        remaining_tables(trade._terms(setting).tranche, setting.states(3), setting)[0],
-        remaining_by_ode(trade, conventions),
-    )
+    table = remaining_tables(trade._terms(setting).tranche, setting.states(3), setting)[0]
+    solved = remaining_by_ode(trade, conventions)
     # Fast defaults bend the values sharply just before each coupon.
     for time in [*np.linspace(0, 2.09, 40), *(1.85 - np.geomspace(1e-7, 0.1, 30))]:
         np.testing.assert_allclose(
@@ -208,10 +206,8 @@ def test_the_par_spread_allows_for_a_value_trigger_that_moves_with_the_coupon(mo
 
 
 def test_exact_gap_risk_matches_adaptive_quadrature_across_its_kinks():
-    trade, conventions = (
-        lss(attach=0.15, maturity=2, coupon=0.05, leverage=4, loss_trigger=0.2),
-        mcsim.Conventions(),
-    )
+    trade = lss(attach=0.15, maturity=2, coupon=0.05, leverage=4, loss_trigger=0.2)
+    conventions = mcsim.Conventions()
     remaining, paid = remaining_by_ode(trade, conventions), tranche_state(trade, conventions, 2)[0]
     first, second = 6 * 0.08, 5 * 0.18
 

@@ -123,10 +123,8 @@ def test_a_beta_recovery_matches_integration(weights):
 
 def test_one_large_name_leaves_the_small_ones_their_precision():
     """It cannot default, so the pool is the small names alone at a fifth of the scale."""
-    alone, beside = (
-        pool(100, recovery=BETA, hazard_rate=0.05),
-        pool(101, recovery=BETA, hazard_rate=[0] + [0.05] * 100, weights=[400] + [1] * 100),
-    )
+    alone = pool(100, recovery=BETA, hazard_rate=0.05)
+    beside = pool(101, recovery=BETA, hazard_rate=[0] + [0.05] * 100, weights=[400] + [1] * 100)
     assert expected_loss(copula(0), beside, 0.01, 0.02) == pytest.approx(
         expected_loss(copula(0), alone, 0.05, 0.1), rel=1e-3
     )
@@ -134,10 +132,8 @@ def test_one_large_name_leaves_the_small_ones_their_precision():
 
 def test_amounts_off_the_lattice_match_enumeration():
     random = np.random.default_rng(1)
-    hazards, unequal = (
-        random.uniform(0.05, 0.3, 16),
-        pool(16, weights=random.uniform(1, 3, 16), recovery=random.random(16)),
-    )
+    hazards = random.uniform(0.05, 0.3, 16)
+    unequal = pool(16, weights=random.uniform(1, 3, 16), recovery=random.random(16))
     for strikes in (0, 0.03), (0.03, 0.07), (0.2, 0.3):
         enumerated = expected_loss(matrix(hazards, 0), unequal, *strikes)
         assert expected_loss(copula(0), unequal.replace(hazard_rate=hazards), *strikes) == pytest.approx(

@@ -61,9 +61,8 @@ def _stacked(trades: Sequence[Contract], past_loss: float) -> list[Tranche]:
                 raise InputError(
                     'give one price, as in { upfront = "31%" } or { par_spread = "62bp" }', ("expected",)
                 )
-            if trade.attach != (below := tranches[-1].detach if tranches else 0.0) and (
-                tranches or trade.attach > past_loss
-            ):
+            below = tranches[-1].detach if tranches else 0.0
+            if trade.attach != below and (tranches or trade.attach > past_loss):
                 raise InputError(
                     f"the tranches must adjoin from 0% up; add or use one from {percent(below)}", ("attach",)
                 )
@@ -81,10 +80,8 @@ def _solve(tranche: Tranche, below: float, setting: Setting) -> float:
         return strike * tranche.replace(attach=0, detach=strike)._exact_legs(copula)
 
     quote = tranche.expected or {}
-    coupon, lower = (
-        quote.get("par_spread", tranche.coupon),
-        from_zero(tranche.attach, below) if tranche.attach else 0.0,
-    )
+    coupon = quote.get("par_spread", tranche.coupon)
+    lower = from_zero(tranche.attach, below) if tranche.attach else 0.0
 
     def excess(correlation: float) -> float:
         legs = (from_zero(tranche.detach, correlation) - lower) / (tranche.detach - tranche.attach)

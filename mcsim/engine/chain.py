@@ -72,10 +72,8 @@ class Chain(Law, ABC):
         regime = int(np.searchsorted(self.knots, (start + end) / 2))
         key = regime, round(end - start, 13)  # equal periods differ in their last bits
         if key not in self._ladders:
-            if (
-                sum(len(kept.steps) * kept.generator.nbytes for kept in self._ladders.values())
-                > _LADDER_BYTES
-            ):
+            kept = sum(len(ladder.steps) * ladder.generator.nbytes for ladder in self._ladders.values())
+            if kept > _LADDER_BYTES:
                 self._ladders.clear()
             self._ladders[key] = self._new_ladder(regime, end - start)
         return self._ladders[key]

@@ -35,23 +35,16 @@ def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = Non
         inputs, targets, weights = (each[half::2] for each in (inputs, targets, weights))
     rows, width = len(inputs), inputs.shape[1] + 1
     if rows == 0:
-        return Fit(
-            np.zeros((targets.shape[1], width - 1)),
-            np.zeros(targets.shape[1]),
-            np.zeros((targets.shape[1], 0)),
-        )
+        zeros = np.zeros((targets.shape[1], width))
+        return Fit(zeros[:, 1:], zeros[:, 0], zeros[:, :0])
     centres, spreads = inputs.mean(axis=0), inputs.std(axis=0)
-    scales = np.divide(
-        1, spreads, out=np.zeros_like(spreads), where=spreads > 1e-9 * np.abs(centres) + 1e-300
-    )
-    standard, roots = (
-        np.column_stack([np.ones(rows), (inputs - centres) * scales]),
-        np.sqrt(weights / weights.mean())[:, None],
-    )
+    varying = spreads > 1e-9 * np.abs(centres) + 1e-300
+    scales = np.divide(1, spreads, out=np.zeros_like(spreads), where=varying)
+    standard = np.column_stack([np.ones(rows), (inputs - centres) * scales])
+    roots = np.sqrt(weights / weights.mean())[:, None]
 
-    ramps = min(min(rows // _ROWS_A_PARAMETER, _MOST_PARAMETERS) // (width + 1), _MOST_RAMPS) // (
-        3 if crude else 1
-    )
+    parameters = min(rows // _ROWS_A_PARAMETER, _MOST_PARAMETERS)
+    ramps = min(parameters // (width + 1), _MOST_RAMPS) // (3 if crude else 1)
     # The legs move together, so one blend of them places the ramps for all.
     blend = targets @ (1 / (targets.std(axis=0) + 1e-300))
     blend = blend[:, None] / (blend.std() + 1e-300)
@@ -85,9 +78,8 @@ def _solved(basis: Floats, targets: Floats) -> Floats:
 def _first_directions(standard: Floats, linear: Floats, ramps: int) -> Floats:
     """Near the linear fit's, with bends spread over its range and more of them in its upper tail."""
     slope = np.append(0.0, linear[1:, 0]) / (np.linalg.norm(linear[1:]) + 1e-300)
-    directions = slope[:, None] + np.random.default_rng(0).normal(
-        0, 0.7 / np.sqrt(len(slope)), (len(slope), ramps)
-    )
+    scatter = np.random.default_rng(0).normal(0, 0.7 / np.sqrt(len(slope)), (len(slope), ramps))
+    directions = slope[:, None] + scatter
     for ramp, tail in enumerate(np.geomspace(0.8, 0.003, ramps)):
         directions[0, ramp] -= np.quantile(standard[: 2**15] @ directions[:, ramp], 1 - tail)
     return directions
@@ -100,12 +92,8 @@ def _refined(standard: Floats, target: Floats, roots: Floats, directions: Floats
         basis = _basis(standard, directions) * roots
         heights = _solved(basis, target * roots)
         errors = target * roots - basis @ heights
-        return (
-            float((errors**2).sum() + (directions[1:] ** 2).sum() + 1e-3 * (heights**2).sum()),
-            basis,
-            heights,
-            errors,
-        )
+        penalty = (directions[1:] ** 2).sum() + 1e-3 * (heights**2).sum()
+        return float((errors**2).sum() + penalty), basis, heights, errors
 
     (cost, basis, heights, errors), damping, width = judged(directions), 10.0, len(directions)
     decay = np.append(np.repeat(np.arange(width) > 0, directions.shape[1]), np.zeros(len(heights)))

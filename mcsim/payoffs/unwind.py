@@ -81,9 +81,8 @@ class LssTerms:
         """From the index's remaining legs. The spread is clean, as quoted, and infinite with no name left."""
         assert self.spread_trigger
         breaks, loss_breaks, levels = self.spread_trigger
-        level = levels[np.searchsorted(breaks, time, "right")][
-            np.searchsorted(loss_breaks - TIE, loss, "right")
-        ]
+        row = levels[np.searchsorted(breaks, time, "right")]
+        level = row[np.searchsorted(loss_breaks - TIE, loss, "right")]
         schedule = self.tranche.schedule
         accrued = time - schedule.dates[np.searchsorted(schedule.dates, time, "right") - 1]
         return (legs[0] >= level * (legs[1] - alive * accrued * schedule.discount(np.array(time)))) | (

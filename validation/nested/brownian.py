@@ -77,10 +77,8 @@ def inner(
         jumps = _jumps(random, common, state[-1, 1], spans[-1])
         shared = [_clock(jumps, common[0], span) for span in spans]
         for name in state[:-1]:
-            passage, jumps = (
-                (name[0] / random.standard_normal()) ** 2,
-                _jumps(random, own, name[1], spans[-1]),
-            )
+            passage = (name[0] / random.standard_normal()) ** 2
+            jumps = _jumps(random, own, name[1], spans[-1])
             date = len(spans) - 1
             while date >= 0 and _clock(jumps, own[0], spans[date]) + shared[date] > passage:
                 counts[path, date] += 1

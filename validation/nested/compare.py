@@ -93,11 +93,8 @@ def _nested(case: Case, end: float, stop: int, hurdle: float, outer: int) -> tup
         time, count, state = case.simulators.outer(random, case.parameters, case.names, end, stop)
         if time < MATURITY - 1e-9:
             dates, groups = DATES[time + 1e-9 < DATES], _GROUPS if path < len(corrections) else 1
-            later = lost[
-                case.simulators.inner(
-                    random, case.parameters, case.names, time, count, state, dates, groups * _INNER
-                )
-            ]
+            start, paths = (time, count, state), groups * _INNER
+            later = lost[case.simulators.inner(random, case.parameters, case.names, *start, dates, paths)]
             flows = np.diff(later, prepend=lost[count]) - case.coupon / 4 * (1 - later)
             settled = time if hurdle else end  # an option waits for expiry, even if the pool has gone
             values = (lost[count] - hurdle) * math.exp(-RATE * settled) + flows @ np.exp(-RATE * dates)

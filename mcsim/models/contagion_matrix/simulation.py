@@ -34,9 +34,8 @@ class MatrixSimulator(PathByPath):
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         """In a small pool, a 1 for each name in default. In a large one, what the intensities foretell."""
         seen = when.blank(self.features)
-        for part in np.array_split(
-            np.arange(len(when.paths)), len(when.paths) * len(self._today) // 2**18 + 1
-        ):
+        parts = len(when.paths) * len(self._today) // 2**18 + 1
+        for part in np.array_split(np.arange(len(when.paths)), parts):
             defaults = np.full((len(part), len(self._today)), np.inf)
             _list_defaults(paths, when.paths[part], defaults)
             for date, time in enumerate([*when.dates, when.last[part, None]]):

@@ -108,10 +108,8 @@ def _draw(first_path: int, sources: _Sources, share: float, max_events: int, dra
         if used + max_events > len(draft.time):
             return False
         for source, most in enumerate(sources.most):
-            stream, times = (
-                open_substream(sources.key, first_path + path, source),
-                draft.time[used : used + most],
-            )
+            stream = open_substream(sources.key, first_path + path, source)
+            times = draft.time[used : used + most]
             count, wiped_out = arrivals(stream, _source(sources, source), sources.limit, share, times)
             draft.mark[used : used + count] = sources.amplitudes[source]
             used += count

@@ -155,9 +155,8 @@ def counterparty_default(stream: Stream, aside: Stream, source: Source, chance: 
             stream, time, pick = _next_event(stream, rates, alive, time, end)
             if time < end:
                 aside, draw = uniform(aside)
-                if pick < (rates.arrival + rates.exposure) * alive and (
-                    pick >= rates.arrival * alive or draw < chance
-                ):
+                exposed = pick < (rates.arrival + rates.exposure) * alive
+                if exposed and (pick >= rates.arrival * alive or draw < chance):
                     return time
                 stream, alive, _, _ = _after(stream, source, regime, rates, alive, pick)
     return limit

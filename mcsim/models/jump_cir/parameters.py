@@ -37,6 +37,7 @@ from mcsim.models.cox.intensity import (
     Volatility,
     gamma_jumps,
 )
+from mcsim.models.jump_cir.draws import Draws
 
 JumpRates = Annotated[float | tuple[float, ...], one_or_list(JUMP_RATE, MAX_OUTCOMES)]
 JumpShapes = Annotated[float | tuple[float, ...], one_or_list(JUMP_SHAPE, MAX_OUTCOMES)]
@@ -183,18 +184,19 @@ class JumpCIR(Model):
             [(self._intensity(), 1)], share, self._model_time(), holdings, horizon, seed, self._exposure()
         )
 
-    def _law(self, holdings: Holdings) -> Law:
-        from mcsim.models.jump_cir.law import Draws, FinitePoolLaw
+    def _draws(self, holdings: Holdings) -> Draws:
+        return Draws(self._intensity(), self._model_time(), self._knots(), holdings)
 
-        return FinitePoolLaw(
-            Draws(self._intensity(), self._model_time(), self._knots(), holdings), self._exposure()
-        )
+    def _law(self, holdings: Holdings) -> Law:
+        from mcsim.models.jump_cir.law import FinitePoolLaw
+
+        return FinitePoolLaw(self._draws(holdings), self._exposure())
 
     def _large_pool_law(self, holdings: Holdings) -> Law:
-        from mcsim.models.jump_cir.law import Draws, LargePoolLaw
+        from mcsim.models.jump_cir.law import LargePoolLaw
 
         if holdings.random_recovery:
             raise NoExactPrice(
                 "the large-pool approximation is for a fixed recovery", "use the analytic method"
             )
-        return LargePoolLaw(Draws(self._intensity(), self._model_time(), self._knots(), holdings))
+        return LargePoolLaw(self._draws(holdings))

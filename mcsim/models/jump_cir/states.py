@@ -50,10 +50,8 @@ class _PopulationChain(SparseChain):
 
     def rates(self, regime: int) -> tuple[Linear, float]:
         moves, arriving, wipeouts = self._parts(regime)
-        transposed, arriving = (
-            np.ascontiguousarray((moves - np.diag(wipeouts)).T),
-            np.outer(self._hits[:-1], arriving),
-        )
+        transposed = np.ascontiguousarray((moves - np.diag(wipeouts)).T)
+        arriving = np.outer(self._hits[:-1], arriving)
 
         def generator(rows: Floats) -> Floats:
             values = rows.reshape(len(rows), -1, self.size)
@@ -72,11 +70,9 @@ class _PopulationChain(SparseChain):
         place = int(
             np.searchsorted([each.start for each in self._intensity.regimes[1:]], self._clock.at(inside))
         )
-        own, rates, members = (
-            self._intensity.regimes[place],
-            rates_of(self._intensity)[place],
-            np.arange(self.size),
-        )
+        own = self._intensity.regimes[place]
+        rates = rates_of(self._intensity)[place]
+        members = np.arange(self.size)
         arriving = slope * rates.arrival * members
         wipeouts = own.wipeout_slope * arriving + slope * own.wipeout_rate
         return slope * _population_moves(rates, own, self.size), arriving, wipeouts

@@ -50,11 +50,9 @@ class _Receiver(NamedTuple):
 
 
 def _receiver(terms: OptionTerms, pool: Affine, knots: Floats, setting: Setting) -> _Receiver:
-    schedule, severity, alive = (
-        terms.swap.schedule,
-        setting.holdings.steps.severity,
-        1 - setting.holdings.defaulted,
-    )
+    schedule = terms.swap.schedule
+    severity = setting.holdings.steps.severity
+    alive = 1 - setting.holdings.defaulted
     times, on_paid, on_outstanding = leg_weights(schedule, knots)
     a, b = pool.survival(terms.expiry, times)
     front_end = severity * terms.front_end * float(schedule.discount(np.array(terms.expiry)))

@@ -29,10 +29,8 @@ def _legs(terms: BasketTerms, law: Law, setting: Setting) -> Floats:
 def _by_name(terms: BasketTerms, law: TotalsLaw, setting: Setting) -> Floats:
     holdings, schedule = setting.holdings, terms.schedule
     members = np.array(terms.members or range(terms.size))
-    severities, ones = (
-        holdings.severities[members],
-        Amounts(tuple(np.bincount(members, minlength=holdings.names))),
-    )
+    severities = holdings.severities[members]
+    ones = Amounts(tuple(np.bincount(members, minlength=holdings.names)))
 
     def hit(times: Floats) -> Floats:
         laws = totals(law, times, ones, None, setting)

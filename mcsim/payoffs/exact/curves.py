@@ -68,10 +68,8 @@ def leg_weights(schedule: Schedule, knots: Floats) -> tuple[Floats, Floats, Floa
     edges = np.union1d(dates, [*early, *knots[(knots > dates[0]) & (knots < dates[-1])]])
     nodes, weights = np.polynomial.legendre.leggauss(6)
     inside = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
-    widths, discounts = (
-        np.outer(np.diff(edges), weights / 2).ravel() * schedule.discount(inside),
-        schedule.discount(dates),
-    )
+    widths = np.outer(np.diff(edges), weights / 2).ravel() * schedule.discount(inside)
+    discounts = schedule.discount(dates)
 
     if schedule.protection_at_default:
         on_paid = np.concatenate([[-discounts[0]], 0 * dates[2:], discounts[-1:], rate * widths])

@@ -52,16 +52,14 @@ def _legs(terms: TrancheTerms, law: Law, setting: Setting) -> Floats:
 def legs_by_start(terms: TrancheTerms, chain: CountChain, setting: Setting) -> Floats:
     """As (leg, count at the tranche's start). After a reset, counts that cannot be have zeros."""
     if not terms.reset:
-        return Induction(chain, terms.schedule, *tranche_by_count(terms.strikes, setting)).legs_at_start()[
-            ..., 0
-        ]
+        plain = Induction(chain, terms.schedule, *tranche_by_count(terms.strikes, setting))
+        return plain.legs_at_start()[..., 0]
     legs, possible = np.zeros((2, chain.states)), np.flatnonzero(chain.distribution(terms.schedule.start))
     for first in range(0, len(possible), _RESETS_AT_ONCE):
         states = possible[first : first + _RESETS_AT_ONCE]
         shifted = tranche_by_count(terms.strikes, setting, states)
-        legs[:, states] = Induction(chain, terms.schedule, *shifted).legs_at_start()[
-            :, states, np.arange(len(states))
-        ]
+        by_state = Induction(chain, terms.schedule, *shifted).legs_at_start()
+        legs[:, states] = by_state[:, states, np.arange(len(states))]
     return legs
 
 
@@ -87,9 +85,8 @@ def _from_totals(terms: TrancheTerms, law: TotalsLaw, setting: Setting) -> Float
         )
     below, above = holdings.loss - strikes.attach, holdings.defaulted - holdings.loss - (1 - strikes.detach)
     before: list[Earlier | None] = [None, None]
-    if (
-        terms.reset
-    ):  # an earlier default moves the strikes by its loss, and so brings the top nearer by all of it
+    if terms.reset:
+        # An earlier default moves the strikes by its loss, and so brings the top nearer by all of it.
         below, above = -strikes.attach, holdings.defaulted - (1 - strikes.detach)
         before = [Earlier(start, Amounts(tuple(holdings.weights * share))) for share in (0.0, 1.0)]
     retiring = strikes.amortising and (terms.reset or above + sum(recovered.sizes) > 0)

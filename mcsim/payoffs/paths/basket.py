@@ -71,10 +71,8 @@ def _value_by_name(
 
 class NamedBasketPayoff(SwapPayoff):
     def __init__(self, terms: BasketTerms, holdings: Holdings) -> None:
-        self._k, self._losses = (
-            terms.k,
-            holdings.severities * np.isin(np.arange(holdings.names), terms.members or ()),
-        )
+        self._k = terms.k
+        self._losses = holdings.severities * np.isin(np.arange(holdings.names), terms.members or ())
         super().__init__(terms.schedule, [1.0], largest_loss=self._losses.max())
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:

@@ -1,7 +1,5 @@
 """The LSS, path by path: the tranche's cash flows until it ends, then the capped unwind."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mcsim.engine.estimates import Sample, ratio
@@ -9,31 +7,23 @@ from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 from mcsim.payoffs.exact.lss import unwind_states
 from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.par import ParSearch
-from mcsim.payoffs.paths.ending import Endings, Watch, unwinds_at
-from mcsim.payoffs.paths.midway import legs_until, moment_of, sighted
+from mcsim.payoffs.paths.ending import Watch
+from mcsim.payoffs.paths.midway import legs_until, moment_of
 from mcsim.payoffs.paths.passage import first_layer_at, passage_times
 from mcsim.payoffs.paths.tranche import paths_touched
-from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, by_regression, from_tables
+from mcsim.payoffs.paths.unwinding import Unwinding
+from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, Valuer, by_regression, from_tables
 from mcsim.payoffs.paths.weights import SwapPayoff, cut_short, weights_of
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import INDEX, TrancheTerms
-from mcsim.payoffs.unwind import ADJUSTMENT, GAP, SELLER_PAYS, TRIGGERED, LssTerms, Unwinds
+from mcsim.payoffs.unwind import ADJUSTMENT, GAP, SELLER_PAYS, TRIGGERED, LssTerms
 
 _DATES_A_PATH = 3
 """That a rehearsal path is seen on. More would say little that these do not."""
-
-
-class _Unwound(NamedTuple):
-    """Each distinct path and time at which the trade is unwound, under any fit and coupon."""
-
-    places: Ints
-    by_fit: list[Unwinds]
-    so_far: Floats  # the tranche's legs until then
-    rows: list[list[Ints]]  # for each fit and coupon of the Endings
 
 
 class LssPayoff(SwapPayoff):
@@ -54,24 +44,22 @@ class LssPayoff(SwapPayoff):
             **({"index": TrancheTerms(self._schedule, INDEX)} if terms.spread_trigger else {}),
             **({"tranche": terms.tranche} if terms.value_trigger else {}),
         }
-        if space:
-            watched = [
-                from_tables(remaining_tables(swap, space, self._setting), space) for swap in swaps.values()
-            ]
+        if space is None and swaps:
+            watched = by_regression([*swaps.values()], self._on_dates, rehearsal, _DATES_A_PATH)
         else:
-            watched = (
-                by_regression([*swaps.values()], self._on_dates, rehearsal, _DATES_A_PATH) if swaps else []
-            )
+            watched = [self._exact(swap) for swap in swaps.values()]
         valuers = dict(zip(swaps, watched, strict=True))
         self._watch = Watch(terms, rehearsal.simulator, valuers.get("index", []), valuers.get("tranche", []))
         if terms.fully_funded:
             self._valuers = []
         elif space:
-            self._valuers = from_tables(
-                remaining_tables(terms.tranche, space, self._setting, unwind_states(terms, space)), space
-            )
+            self._valuers = self._exact(terms.tranche, unwind_states(terms, space))
         else:
             [self._valuers] = by_regression([terms.tranche], self._at_unwinds, rehearsal)
+
+    def _exact(self, swap: TrancheTerms, states: range | None = None) -> list[Valuer]:
+        assert self._space
+        return from_tables(remaining_tables(swap, self._space, self._setting, states), self._space)
 
     def _on_dates(self, paths: LossPaths, workspace: Workspace) -> Sightings:
         size, dates = len(paths.number), self._terms.dates
@@ -94,9 +82,8 @@ class LssPayoff(SwapPayoff):
         self._search.step(pilot.mean[first], pilot.mean[first + 1], error / 2 if rough else 0.0)
         self.needs_pilot, trial = not self._search.settled, self._search.trial
         # A trigger that steps down puts a kink in pv, which may lie between this root and the true one.
-        self._try(
-            *([trial] if self.needs_pilot or not error else [trial - 3 * error, trial, trial + 3 * error])
-        )
+        offsets = [0.0] if self.needs_pilot or not error else [-3 * error, 0.0, 3 * error]
+        self._try(*(trial + offset for offset in offsets))
 
     def _try(self, *trials: float) -> None:
         terms, annuity, discount = self._terms, self._schedule.annuities[0], self._schedule.largest_discount
@@ -124,76 +111,36 @@ class LssPayoff(SwapPayoff):
         terms, size, changes = self._terms, self._size(paths), empty_changes(self, paths, workspace)
         weights, places = weights_of(paths, self._schedule, workspace), np.arange(size)
         endings = self._watch.endings(paths, size, self._coupons, workspace)
-        unwound = self._unwound(paths, endings, workspace)
+        unwinding = Unwinding(self._watch, self._valuers, paths, endings, workspace)
         # With exact values, nothing after an unwind matters, and those paths have the most events.
-        ends = (
-            np.inf if self.variants > 1 else np.where((endings.unwind < np.inf).all(axis=(0, 1)), 0.0, np.inf)
-        )
+        runs_on = (self.variants > 1) | (endings.unwind == np.inf).any(axis=(0, 1))
+        ends = np.where(runs_on, self._schedule.maturity, 0.0)
         plain = legs_until(paths, weights, terms.tranche, places, ends)
-        final = moment_of(paths, places, np.minimum(ends, self._schedule.maturity), np.empty(0))
+        final = moment_of(paths, places, ends, np.empty(0))
         paid = terms.tranche.strikes.share(final.loss - terms.tranche.strikes.attach)
 
-        by_variant = np.split(changes.legs[0, :, :size], self.variants)
-        for (fit, realised), legs in zip(self._ways, by_variant, strict=True):
+        for (fit, realised), legs in zip(
+            self._ways, np.split(changes.legs[0, :, :size], self.variants), strict=True
+        ):
+            trigger, cause, unwind = (each[min(fit, len(each) - 1), 0] for each in endings)
             legs[GAP], legs[SELLER_PAYS], legs[ADJUSTMENT] = 0.0, paid, 0.0
-            decided = min(fit, len(endings.trigger) - 1)
-            fired = endings.trigger[decided, 0] < np.inf
-            legs[TRIGGERED : terms.first_trial] = (
-                terms.timing(endings.trigger[decided, 0], endings.cause[decided, 0]) & fired
-            )
-            for which, coupon in enumerate(self._coupons):
-                first = terms.first_trial + 3 * (which - 1) if which else 0
+            legs[TRIGGERED : terms.first_trial] = terms.timing(trigger, cause) & (trigger < np.inf)
+            legs[terms.first_trial + 2 :: 3] = np.array(self._coupons[1:])[:, None]
+            for which, first in enumerate([0, *range(terms.first_trial, len(legs), 3)]):
                 legs[first : first + 2] = plain
-                if which:
-                    legs[first + 2] = coupon
                 if not terms.fully_funded:
-                    rows = unwound.rows[decided][min(which, len(unwound.rows[decided]) - 1)]
-                    self._settle(unwound, rows, fit, plain if realised else None, coupon, legs, first)
+                    settled = unwinding.settled(fit, which, self._coupons[which], plain if realised else None)
+                    legs[first : first + 2, settled.places] = settled.legs
+                    if which == 0:
+                        legs[GAP, settled.places], legs[SELLER_PAYS, settled.places] = (
+                            settled.gap,
+                            settled.seller_pays,
+                        )
             if self._exposed:
-                legs[ADJUSTMENT] = self._adjustment(paths, endings.unwind[decided, 0], legs, workspace)
+                legs[ADJUSTMENT] = self._adjustment(paths, unwind, legs, workspace)
         changes.legs[0, :, :size] -= self.quiet.T
         changes.changed[0] = size
         return changes
-
-    def _unwound(self, paths: LossPaths, endings: Endings, workspace: Workspace) -> _Unwound:
-        every = np.concatenate(endings.unwind)
-        places = np.flatnonzero(every[0] < np.inf)
-        times, first_row = every[0, places], np.cumsum(every[0] < np.inf) - 1
-        rows = [np.arange(len(places))]
-        for other in every[1:]:  # mostly the same as the first
-            ending = other < np.inf
-            new = np.flatnonzero(ending & (other != every[0]))
-            rows.append(np.append(first_row[ending & (other == every[0])], len(places) + np.arange(len(new))))
-            places, times = np.append(places, new), np.append(times, other[new])
-
-        terms = self._terms
-        when = Sightings(places, terms.dates, times, self._schedule.maturity)
-        at = sighted(self._watch.simulator, paths, when, workspace)
-        so_far = legs_until(paths, weights_of(paths, self._schedule, workspace), terms.tranche, places, times)
-        coupons = endings.unwind.shape[1]
-        by_fit = [rows[first : first + coupons] for first in range(0, len(rows), coupons)]
-        return _Unwound(places, [unwinds_at(terms, at, valuer) for valuer in self._valuers], so_far, by_fit)
-
-    def _settle(
-        self,
-        unwound: _Unwound,
-        rows: Ints,
-        fit: int,
-        plain: Floats | None,
-        coupon: float,
-        legs: Floats,
-        first: int,
-    ) -> None:
-        """Swap the rest of the tranche for what is received: its own cash flows, if `plain` gives those."""
-        places, so_far = unwound.places[rows], unwound.so_far[:, rows]
-        at = Unwinds(*(each[rows] for each in unwound.by_fit[fit]))
-        rest = np.array(at[2:]) if plain is None else plain[:, places] - so_far
-        received = self._terms.received(at, rest, coupon)
-        legs[first : first + 2, places] = so_far + received
-        if first == 0:
-            value = received[0] - coupon * received[1]
-            legs[GAP, places] = rest[0] - coupon * rest[1] - value
-            legs[SELLER_PAYS, places] = at.paid + value / self._schedule.discount(at.time)
 
     def _adjustment(self, paths: LossPaths, unwind: Floats, legs: Floats, workspace: Workspace) -> Floats:
         """All that falls due from the counterparty's default on, any unwind included."""

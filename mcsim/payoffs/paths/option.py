@@ -28,12 +28,10 @@ class OptionPayoff(Payoff):
         self.quiet = np.zeros_like(self.reach)
 
     def prepare(self, rehearsal: Rehearsal) -> None:
-        swap, space, setting, self._simulator = (
-            self._terms.swap,
-            self._space,
-            self._setting,
-            rehearsal.simulator,
-        )
+        swap = self._terms.swap
+        space = self._space
+        setting = self._setting
+        self._simulator = rehearsal.simulator
         if space is None:
             self._valuers = setting.memo.once(
                 ("fit", swap), lambda: by_regression([swap], self._at_expiry, rehearsal)[0]
@@ -46,11 +44,9 @@ class OptionPayoff(Payoff):
         return Sightings(np.arange(size), np.empty(0), np.full(size, schedule.start), schedule.maturity)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        terms, changes, when = (
-            self._terms,
-            empty_changes(self, paths, workspace),
-            self._at_expiry(paths, workspace),
-        )
+        terms = self._terms
+        changes = empty_changes(self, paths, workspace)
+        when = self._at_expiry(paths, workspace)
         places, at = when.paths, sighted(self._simulator, paths, when, workspace)
         front_end = np.outer([1, 0], terms.front_end_value(at.loss, self._setting.holdings))
         values = [np.array(valuer(at)) + front_end for valuer in self._valuers]
@@ -58,9 +54,8 @@ class OptionPayoff(Payoff):
         if self.variants > 1:
             weights = weights_of(paths, terms.swap.schedule, workspace)
             own = legs_until(paths, weights, terms.swap, places, np.inf) + front_end
-        for (fit, realised), legs in zip(
-            self._ways, changes.legs[0].reshape(self.variants, 4, -1), strict=True
-        ):
+        by_variant = np.split(changes.legs[0], self.variants)
+        for (fit, realised), legs in zip(self._ways, by_variant, strict=True):
             legs[[PROTECTION, ANNUITY]] = own if realised else values[fit]
             legs[PAYOFF] = terms.exercise_value(*legs[:2]) * terms.exercised(*values[fit])
             legs[ADJUSTMENT] = legs[PAYOFF] * unpaid

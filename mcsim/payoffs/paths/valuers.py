@@ -48,10 +48,8 @@ def by_regression(
     def examples(paths: LossPaths, workspace: Workspace) -> Floats:
         when = occasions(paths, workspace)
         places, times = when.paths, when.last
-        at, weights = (
-            sighted(rehearsal.simulator, paths, when, workspace),
-            weights_of(paths, schedule, workspace),
-        )
+        at = sighted(rehearsal.simulator, paths, when, workspace)
+        weights = weights_of(paths, schedule, workspace)
         targets = []
         for swap in swaps:
             rest = legs_until(paths, weights, swap, places, np.inf) - legs_until(
@@ -75,10 +73,8 @@ def by_regression(
 
 def _inputs(swap: TrancheTerms, at: Moment) -> Floats:
     """The tranche's own loss is one, as it has the kinks of the strikes."""
-    years_left, paid = (
-        swap.schedule.maturity - at.time + 0 * at.loss,
-        swap.strikes.share(at.loss - swap.strikes.attach),
-    )
+    years_left = swap.schedule.maturity - at.time + 0 * at.loss
+    paid = swap.strikes.share(at.loss - swap.strikes.attach)
     return np.array([years_left, at.loss, at.defaulted, paid, *at.seen.T, *at.seen.T * years_left])
 
 

@@ -124,7 +124,6 @@ def cut_short(weights: EventWeights, paths: LossPaths, schedule: Schedule, defau
         np.zeros_like(paths.time), np.zeros_like(paths.time), schedule.annuities[coupons_paid]
     )
     kept.loss[later] = weights.loss[later] * (paths.time[later] < covered_until[path])
-    kept.notional[later] = (weights.notional[later] - kept.unpaid[path]) * (
-        paths.time[later] < defaults[path]
-    )
+    in_time = paths.time[later] < defaults[path]
+    kept.notional[later] = (weights.notional[later] - kept.unpaid[path]) * in_time
     return kept

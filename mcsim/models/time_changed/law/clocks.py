@@ -16,9 +16,8 @@ def impulse(factor: AnyFactor, times: Floats) -> Floats:
 def floor(factor: AnyFactor, time: float) -> tuple[float, float]:
     """The floor and its slope."""
     level, added = getattr(factor, "level", 0.0), float(impulse(factor, np.array(time)))
-    return level * time + (factor.initial - level) * added, level + (factor.initial - level) * (
-        1 - factor.speed * added
-    )
+    excess = factor.initial - level
+    return level * time + excess * added, level + excess * (1 - factor.speed * added)
 
 
 def jump_moments(factor: AnyFactor) -> tuple[float, float, float]:
@@ -30,10 +29,8 @@ def jump_moments(factor: AnyFactor) -> tuple[float, float, float]:
             mean * (factor.jump_shape + 1) * factor.jump_scale,
             (factor.jump_shape + 1) * factor.jump_scale,
         )
-    mean, tail = (
-        factor.speed * factor.a / factor.b,
-        1 / factor.b if isinstance(factor, GammaOU) else 2 / factor.b**2,
-    )
+    mean = factor.speed * factor.a / factor.b
+    tail = 1 / factor.b if isinstance(factor, GammaOU) else 2 / factor.b**2
     return mean, mean * (2 * tail if isinstance(factor, GammaOU) else tail), tail
 
 

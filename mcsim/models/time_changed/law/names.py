@@ -41,15 +41,11 @@ class TimeChangedLaw(FactorLaw):
         for first in range(0, len(times), _TIMES_AT_ONCE):
             part = times[first : first + _TIMES_AT_ONCE]
             common = common_law(self._common, part, self._smallest, self._grid_step)
-            decays, exponents = (
-                np.exp(-np.outer(common.excesses, self._s)),
-                log_transform(self._own, own_s, part),
-            )
+            decays = np.exp(-np.outer(common.excesses, self._s))
+            exponents = log_transform(self._own, own_s, part)
             for time, weights, speeds, exponent in zip(part, *common[1:], exponents, strict=True):
-                (own_floor, own_slope), (common_floor, common_slope) = (
-                    floor(self._own, time),
-                    floor(self._common, time),
-                )
+                own_floor, own_slope = floor(self._own, time)
+                common_floor, common_slope = floor(self._common, time)
                 shared = self._s * self._loaded[:, None]
                 terms = self._waves * np.exp(
                     (exponent - own_s * own_floor)[self._unit_of] - shared * common_floor

@@ -85,10 +85,8 @@ class ConditionalSimulator(PathByPath):
 
     def __init__(self, world: World, holdings: Holdings) -> None:
         super().__init__(holdings)
-        peaks, means = (
-            _PEAK / world.squared_distances,
-            _mean_variances(world.own, np.arange(world.horizon + 2)),
-        )
+        peaks = _PEAK / world.squared_distances
+        means = _mean_variances(world.own, np.arange(world.horizon + 2))
         self._world, self._weight = world, float((peaks * world.loadings).max())
         self._own_by_year = peaks.max() * np.maximum(means[:-1], means[1:])  # E v is monotonic
 
@@ -136,11 +134,9 @@ def _time_at(area: float, areas: Floats, common: CommonClock, envelope: _Envelop
 @inlined
 def _propose(world: World, path: int, scratch: _Scratch, count: int) -> tuple[int, float]:
     """Add a path's proposals to the `count` so far. Returns the new count, and when the envelope runs out."""
-    common, envelope, proposals = (
-        draw_common_clock(world, path, scratch.common),
-        scratch.envelope,
-        scratch.proposals,
-    )
+    common = draw_common_clock(world, path, scratch.common)
+    envelope = scratch.envelope
+    proposals = scratch.proposals
     _fill_envelope(world, common, envelope)
     areas, draws = envelope.area[: len(common.time)], scratch.draws
     for name in range(len(draws)):
@@ -151,14 +147,10 @@ def _propose(world: World, path: int, scratch: _Scratch, count: int) -> tuple[in
         node, span = _time_at(draws[name], areas, common, envelope)
         proposals.time[each], proposals.span[each] = common.time[node] + span, span
         proposals.height[each] = envelope.height[node]
-        proposals.common_clock[each], proposals.common_variance[each] = (
-            common.clock[node],
-            common.variance[node],
-        )
-        proposals.squared_distance[each], proposals.loading[each] = (
-            world.squared_distances[name],
-            world.loadings[name],
-        )
+        proposals.common_clock[each] = common.clock[node]
+        proposals.common_variance[each] = common.variance[node]
+        proposals.squared_distance[each] = world.squared_distances[name]
+        proposals.loading[each] = world.loadings[name]
         keep_stream(scratch.lanes, each, uniform(open_substream(world.own_key, path, world.places[name]))[0])
     if areas[-1] <= 1:
         return stop, np.inf
@@ -255,10 +247,8 @@ def _draw(world: World, first_path: int, scratch: _Scratch, draft: Draft) -> boo
             if (first := used) + len(scratch.draws) > len(draft.time):
                 return False
             for each in range(uint64(count), uint64(draft.ends[path])):
-                draft.time[uint64(used)], draft.mark[uint64(used)] = (
-                    proposals.time[each],
-                    proposals.name[each],
-                )
+                draft.time[uint64(used)] = proposals.time[each]
+                draft.mark[uint64(used)] = proposals.name[each]
                 used += proposals.slack[each] > 0
             if scratch.handovers[path] < world.horizon:
                 used = _hand_over(

@@ -112,10 +112,8 @@ def _draw(world: World, first_path: int, room: CommonClock, lanes: Lanes, draft:
             _clocks_to_spare(world, path, first, count, common.clock[-1], lanes)
             for lane in passed[: places_below(lanes.clock[:count], 0.0, passed)]:
                 stream = open_substream(world.own_key, path, world.places[first + lane])
-                draft.time[used], draft.mark[used] = (
-                    default_time(stream, world, common, first + lane)[1],
-                    first + lane,
-                )
+                draft.time[used] = default_time(stream, world, common, first + lane)[1]
+                draft.mark[used] = first + lane
                 used += draft.time[used] < world.horizon
         draft.ends[path - first_path] = used
     return True

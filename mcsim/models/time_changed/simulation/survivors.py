@@ -72,10 +72,8 @@ def _start(world: World, key: StreamKey, path: int, names: _Names) -> None:
         keep_stream(names.own, name, stream)
     for name in range(padded(world.names)):
         keep_stream(names.bridges, name, open_substream(key, path, world.places[name]))
-        names.variance[name], names.distance[name] = (
-            world.own.initial,
-            math.sqrt(world.squared_distances[name]),
-        )
+        names.variance[name] = world.own.initial
+        names.distance[name] = math.sqrt(world.squared_distances[name])
 
 
 @inlined
@@ -142,10 +140,8 @@ def _rough_loss(
 def _summarise(
     world: World, names: _Names, losses: Floats, variance: float, span: float, seen: Floats
 ) -> None:
-    near, certain = (
-        drifted(world.common, 0.0, variance, span / 4)[0],
-        drifted(world.common, 0.0, variance, span)[0],
-    )
+    near = drifted(world.common, 0.0, variance, span / 4)[0]
+    certain = drifted(world.common, 0.0, variance, span)[0]
     own_jumps = world.own.inflow * span * impulse(world.own.speed, span / 2)
     stress = 4 * world.common.inflow * math.sqrt(5 * span) * impulse(world.common.speed, span / 2)
     seen[0] = certain
