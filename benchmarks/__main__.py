@@ -11,6 +11,7 @@ import numpy as np
 
 import mcsim
 from benchmarks import numpy_baseline
+from benchmarks.exotics import lss_speeds
 from benchmarks.figure import Figure
 from benchmarks.models import against_financepy, model_speeds
 from benchmarks.timing import DRAWS, SCENARIOS, drawing, example, pricing, run_python, timed
@@ -88,7 +89,7 @@ def _require_agreement(book: mcsim.Scenario) -> None:
 def main() -> int:
     missed = False
     # Memory comes first: a child's peak starts from its parent's size.
-    for figures in footprint(), speed(), model_speeds(), against_financepy(), scaling():
+    for figures in footprint(), speed(), model_speeds(), against_financepy(), lss_speeds(), scaling():
         for figure in figures:
             print(figure, flush=True)
             missed |= not figure.met

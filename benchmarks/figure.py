@@ -17,4 +17,4 @@ class Figure(NamedTuple):
     def __str__(self) -> str:
         target = f">= {self.at_least:g}" if self.at_least > -math.inf else ""
         target = f"<= {self.at_most:g}" if self.at_most < math.inf else target
-        return f"{self.name:66} {self.value:7.2f}  {target:8} {'' if self.met else 'MISSED'}".rstrip()
+        return f"{self.name:72} {self.value:7.2f}  {target:8} {'' if self.met else 'MISSED'}".rstrip()

@@ -163,7 +163,7 @@ def test_it_pays_what_the_term_sheet_says(conventions, delay):
     market = mcsim.Market(rate=RATE)
     [priced] = figures(SHARP, [trade], "monte-carlo", SMALL, market, paths=1000, conventions=conventions)
     for measure, column in pd.DataFrame(rows).astype(float).items():
-        assert column.any(), measure
+        assert column.any() or conventions.amortise_recoveries, measure  # without it, every cause fires
         assert priced[measure].value == pytest.approx(column.mean(), abs=1e-9), measure
         assert priced[measure].warning or priced[measure].stderr == pytest.approx(stats.sem(column), abs=1e-9)
 
@@ -315,3 +315,13 @@ def test_a_trigger_beyond_the_largest_loss_never_fires(method):
     unfired, plain = figures(STIFF, trades, method, POOL, MARKET)
     assert unfired["trigger_probability"].value == 0
     assert unfired["pv"].value == pytest.approx(plain["pv"].value, abs=1e-14)
+
+
+def test_a_par_spread_at_a_jump_has_an_error_that_allows_for_it():
+    model, pool = mcsim.Contagion(base_intensity=0.02, jumps=[0.03]), mcsim.Pool(names=25, recovery=0.4)
+    trade = lss(attach=0.15, detach=0.4, maturity=3, coupon=0.01, leverage=50, value_trigger=0.9)
+    [exact] = figures(model, [trade], pool=pool)
+    assert exact["par_spread"].value == pytest.approx(0.0162765, abs=1e-7)
+    for seed in range(4):
+        simulated = mcsim.price(model, [trade], pool=pool, market=MARKET, paths=50_000, seed=seed)
+        assert_agrees(simulated["lss"]["par_spread"], exact["par_spread"].value)

@@ -86,6 +86,8 @@ REFUSALS = {
         ('"50%"', "50", 'value_trigger: a bare number is a fraction, so 50 means 5000%; did you mean "50%"'),
         ('"500bp"', "500", 'spread_trigger.levels[0][0]: a bare number is a fraction, so 500 means 50000%; did you mean "500bp"'),
         ('["700bp", "550bp"]', '["700bp"]', "spread_trigger.levels[1]: has 1 values for 1 loss_breaks"),
+        ("leverage = 10", "leverage = 10\nexpected = { trigger_probability_value = 0.1 }", "has no such figure"),
+        ("leverage = 10", "leverage = 10\nexpected = { risky_pv = 0.1 }", "has no such figure"),
         ("[2, 4]", "[2, 5]", "spread_trigger.breaks[1]: 5 is not before maturity"),
         ('value_trigger = "50%"', "", "monitoring: only spread and value triggers wait for a date"),
         ('"monthly"', '"daily"', "use one of: coupon-dates, monthly, weekly"),
@@ -103,8 +105,8 @@ REFUSALS = {
         ('"index-option"', '"tranche-option"\nattach = 0\ndetach = 0.1\ncoupon = 0.01', "coupon: unknown key"),
     ],
     "counterparty": [
-        ("maturity = 5", 'maturity = 5\nprotection_paid = "period-end"', "or set counterparty_risk = false", "analytic"),
-        ('"40%"', "0.4", "counterparty risk has an exact formula only", "large-pool"),
+        ("maturity = 5", 'maturity = 5\nprotection_paid = "period-end"', "unless counterparty_risk = false", "analytic"),
+        ('"40%"', "0.4", "has no counterparty; use the analytic method", "large-pool"),
     ],
     "clusters-cir": [
         ("[0.9, 0.06, 0.004]", "[0.9, 0.06]", "model.intensity.level: has 2 items, not 3"),

@@ -15,7 +15,7 @@ from mcsim.payoffs.paths.midway import legs_until, sighted
 from mcsim.payoffs.paths.valuers import by_regression, from_tables
 from mcsim.payoffs.paths.weights import weights_of
 from tests.catalogue import CRISES, GAMMA_NAMES, REGIMES, SMALL, STEADY, Frailty, matrix, pool, small_pool
-from tests.support import MARKET, POOL, Z_LIMIT, assert_agrees, figures, lss, setting_of
+from tests.support import MARKET, POOL, STIFF, Z_LIMIT, assert_agrees, figures, lss, setting_of
 
 WORLDS = {
     **{name: (model, small_pool(model)) for name, model in SMALL.items() if name != "copula"},
@@ -86,13 +86,13 @@ def test_value_plus_past_cash_flows_is_a_martingale(name):
     setting, simulator, workspace = scenario._setting(), scenario._simulator(2), Workspace()
     terms, times = TRANCHE._terms(setting), np.array([0.3, 0.75, 1.4])
     if space := setting.states(2):
-        value, *crude = from_tables(remaining_tables(terms, space, setting), space)
+        value, crude = from_tables(remaining_tables(terms, space, setting), space), []
     else:
 
         def occasions(paths, _):
             return Sightings(np.arange(len(paths.number)), times[:0], times[paths.number % 3], 2.0)
 
-        [[value, *crude]] = by_regression([terms], occasions, Rehearsal(simulator, 2**14, 2, 2**19))
+        value, *crude = by_regression([terms], occasions, Rehearsal(simulator, 2**14, 2, 2**19))[0].valuers()
 
     paths = simulator.simulate(0, 20_000, workspace)
     places, weights = np.arange(20_000), weights_of(paths, terms.schedule, workspace)
@@ -161,3 +161,21 @@ def test_an_option_on_one_brownian_name_matches_integration():
     world = {"pool": pool(1), "market": mcsim.Market(rate=0), "conventions": conventions}
     [ours] = figures(model, [option], "monte-carlo", paths=400_000, **world)
     assert_agrees(ours["pv"], integrate.quad(payoff, 0, 9)[0])
+
+
+def test_the_bias_covers_a_fit_that_decides_a_whole_state_wrongly():
+    """A recovery that is random in name only forces regression where the exact answer is known."""
+    trade = lss(value_trigger=0.5, monitoring="monthly", horizons=[1])
+    nearly = POOL.replace(
+        recovery={"kind": "discrete", "values": [0.4, 0.3999999], "probabilities": [0.5, 0.5]}
+    )
+    [exact] = figures(STIFF, [trade])
+    fitted = mcsim.price(STIFF, [trade], pool=nearly, market=MARKET, paths=200_000)["lss"]
+    for measure, figure in fitted.items():
+        assert abs(figure.value - exact[measure].value) < Z_LIMIT * figure.stderr + figure.bias, measure
+
+
+def test_a_longer_trade_in_the_book_leaves_a_fit_as_it_was():
+    option = mcsim.TrancheOption(right="payer", expiry=1, strike=0.2, **TERMS)
+    alone, beside = (priced("CIR clusters", [option, *more])[0] for more in ([], [mcsim.Index(maturity=9)]))
+    assert alone["pv"].value == pytest.approx(beside["pv"].value, rel=1e-12)

@@ -119,14 +119,14 @@ def _analytic(
 def _monte_carlo(
     scenario: Scenario, threads: int, report: Callable[[int], None]
 ) -> list[dict[str, Estimate]]:
-    from mcsim.engine.sampling import sample
+    from mcsim.engine.sampling import prepared
 
     setting, simulation = scenario._setting(), scenario.simulation
     simulator, payoffs = scenario._simulator(max(trade.maturity for trade in scenario.trades)), []
     for trade in scenario.trades:
         with explaining(trade):
             payoffs.append(trade._payoff(setting))
-    samples = sample(simulator, payoffs, simulation.paths, threads, report)
+    samples = prepared(simulator, payoffs, simulation.paths, threads)(simulation.paths, report)
     return [
         _estimates(trade, legs.variants(payoff.variants), setting)
         for trade, payoff, legs in zip(scenario.trades, payoffs, samples, strict=True)

@@ -89,7 +89,9 @@ def validate(
     for name, measure, against, reference in references:
         figure = simulated[name].get(measure)
         if figure is None:
-            warnings.append(f'trade "{name}": the {against} {measure} is unchecked, as the paths give none')
+            warnings.append(
+                f'trade "{name}": the {against} {measure} is unchecked, as the run has no such figure'
+            )
             continue
         z = (figure.value - reference) / (figure.stderr or figure._one_path)
         verdict = judge(

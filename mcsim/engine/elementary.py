@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mcsim.engine.instructions import fma
+from mcsim.engine.instructions import fma, lesser
 from mcsim.engine.jit import inlined
 
 _LOG_2 = math.log(2)
@@ -54,3 +54,12 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
 def sin(x: float) -> float:
     """For |x| <= π/2, by its series."""
     return x * polynomial(_SINE_SERIES, x * x)
+
+
+@inlined
+def impulse(speed: float, age: float) -> float:
+    """(1 - e^(-speed age)) / speed: the integral of a unit jump that decays at that speed."""
+    x = speed * age
+    series = age * fma(fma(fma(fma(x, 1 / 120, -1 / 24), x, 1 / 6), x, -1 / 2), x, 1.0)
+    closed = (1 - exp(-lesser(x, 700.0))) * (1 / speed)
+    return series if x < 0.005 else closed

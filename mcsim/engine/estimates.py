@@ -40,9 +40,11 @@ class Measure(NamedTuple):
 
     value: float
     gradient: Floats
+    slack: float = 0.0  # a further error, that the gradient does not show
 
     def times(self, factor: float) -> "Measure":
-        return Measure(factor * self.value + 0.0, factor * self.gradient)  # adding 0.0 turns -0.0 into 0.0
+        # Adding 0.0 turns -0.0 into 0.0.
+        return Measure(factor * self.value + 0.0, factor * self.gradient, abs(factor) * self.slack)
 
 
 def linear(legs: Floats, weights: dict[int, float]) -> Measure:
@@ -86,7 +88,7 @@ class Sample:
 
         scatter = max(math.fsum((np.outer(gradient, gradient) * self.scatter).flat), 0.0)  # but for rounding
         stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[constant | scarce].sum() ** 2)
-        warning = None
+        stderr, warning = math.hypot(stderr, measure.slack), None
         if constant.any():
             warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
         elif scarce.any():

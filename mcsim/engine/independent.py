@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.engine.amounts import Amounts, lattice_unit, on_lattice
-from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.jit import kernel
 from mcsim.engine.law import NO_RESET, Distribution, Earlier, TotalsLaw
+from mcsim.engine.lookup import add_scaled
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.errors import NoExactPrice
 
@@ -98,12 +99,6 @@ def _moves(stages: list[list[Floats]], names: Ints) -> _Moves:
     return _Moves(firsts, stage.astype(np.int64), units.astype(np.int64), chances.copy())
 
 
-@inlined
-def _add_scaled(target: Floats, scale: float, source: Floats) -> None:
-    for i in range(len(source)):
-        target[i] += scale * source[i]
-
-
 @kernel
 def _mix(weights: Floats, chances: Floats, moves: _Moves, scratch: Floats, total: Floats) -> None:
     """The add-one-name recursion at each node, kept to the window where the law is not negligible."""
@@ -117,13 +112,13 @@ def _mix(weights: Floats, chances: Floats, moves: _Moves, scratch: Floats, total
             for move in own:
                 reach = max(reach, moves.units[move])
             following[low : high + reach] = 0.0
-            _add_scaled(following[low:], stays, law[low:high])
+            add_scaled(following[low:], stays, law[low:high])
             for move in own:
                 chance = chances[node, name, moves.stages[move]] * moves.chances[move]
-                _add_scaled(following[low + moves.units[move] :], chance, law[low:high])
+                add_scaled(following[low + moves.units[move] :], chance, law[low:high])
             law, following, high = following, law, high + reach
             while high > low + 1 and abs(law[high - 1]) < _NEGLIGIBLE:
                 high -= 1
             while high > low + 1 and abs(law[low]) < _NEGLIGIBLE:
                 low += 1
-        _add_scaled(total[low:], 1.0, law[low:high])
+        add_scaled(total[low:], 1.0, law[low:high])

@@ -1,4 +1,4 @@
-"""Reading tables inside kernels."""
+"""Small array operations for kernels."""
 
 from numpy import uint64
 
@@ -47,6 +47,12 @@ def places_below(values: Floats, limit: float, places: Ints) -> int:
             count += 1
             bits &= bits - uint64(1)
     return count
+
+
+@inlined
+def add_scaled(target: Floats, scale: float, source: Floats) -> None:
+    for i in range(len(source)):
+        target[i] += scale * source[i]
 
 
 @inlined

@@ -82,7 +82,8 @@ def add_batch(total: Moments, batch: Moments, changes: Changes) -> None:
             leg_sum, batch.lowest[trade, i], batch.highest[trade, i] = _sum_and_range(legs[i], changed)
             mean[i] = leg_sum / batch.paths[0]
             for j in range(i + 1):
-                scatter = _scatter(legs[i], mean[i], legs[j], mean[j], changed)
+                needed = i == j or len(changes.paired) == 0 or changes.paired[i, j]
+                scatter = _scatter(legs[i], mean[i], legs[j], mean[j], changed) if needed else 0.0
                 batch.scatter[trade, i, j] = batch.scatter[trade, j, i] = scatter
     _merge(total, batch)
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.engine.estimates import Sample
 from mcsim.engine.paths import LossPaths
@@ -16,17 +17,20 @@ from mcsim.inputs.arrays import Floats, Ints
 class Changes(NamedTuple):
     """How each path's legs differ from a quiet path's, as (trade, leg, path).
 
-    Only a trade's first `changed` paths, those with the most events, are filled in. The rest do not differ.
+    Only the first `changed` of a trade are filled in, in no particular order. The other paths do not differ.
     """
 
     legs: Floats
     changed: Ints
+    paired: NDArray[np.bool_]  # as in Payoff
 
 
 def empty_changes(payoff: "Payoff", paths: LossPaths, workspace: Workspace) -> Changes:
     trades, legs = payoff.quiet.shape
     memory = workspace.array("legs", trades * legs * len(paths.number))
-    return Changes(memory.reshape(trades, legs, -1), workspace.array("changed", trades, np.int64))
+    return Changes(
+        memory.reshape(trades, legs, -1), workspace.array("changed", trades, np.int64), payoff.paired
+    )
 
 
 class Payoff(ABC):
@@ -37,6 +41,9 @@ class Payoff(ABC):
 
     reach: Floats
     """How far each can be from that on any one path. It sizes the error if few paths get there."""
+
+    paired: NDArray[np.bool_] = np.empty((0, 0), bool)
+    """Which two legs a measure may combine, so that their covariance is needed. If empty, any two."""
 
     group: Hashable = None
     """Payoffs of one group run back to back, so that they can share work through the workspace."""

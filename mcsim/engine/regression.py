@@ -4,12 +4,16 @@ A tranche's value bends where the loss so far, plus the loss that the state fore
 That is a ramp along a direction that no fixed basis knows, and polynomials go wild in the tails that matter.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.engine.jit import kernel
+from mcsim.engine.lookup import add_scaled
 from mcsim.inputs.arrays import Floats
 
+_CASES_AT_ONCE = 256
 _ROWS_A_PARAMETER = 60
 _MOST_RAMPS = 12
 _MOST_PARAMETERS = 240
@@ -24,9 +28,27 @@ class Fit(NamedTuple):
 
     def __call__(self, inputs: Floats) -> Floats:
         """The targets' expected values as (target, case), from inputs as (input, case)."""
-        lines = self.slopes @ inputs
-        lines += self.offsets[:, None]
-        return lines[: len(self.heights)] + self.heights @ _ramps(lines[len(self.heights) :])
+        targets = np.empty((len(self.heights), inputs.shape[1]))
+        _evaluate(self, np.ascontiguousarray(inputs), np.empty(_CASES_AT_ONCE), targets)
+        return targets
+
+
+@kernel
+def _evaluate(fitted: Fit, inputs: Floats, along: Floats, targets: Floats) -> None:
+    for first in range(0, inputs.shape[1], _CASES_AT_ONCE):
+        size = min(_CASES_AT_ONCE, inputs.shape[1] - first)
+        for line in range(len(fitted.slopes)):
+            along[:] = fitted.offsets[line]
+            for place in range(len(inputs)):
+                add_scaled(along, fitted.slopes[line, place], inputs[place, first : first + size])
+            if line < len(targets):
+                for case in range(size):
+                    targets[line, first + case] = along[case]
+                continue
+            for case in range(size):
+                along[case] += math.sqrt(along[case] ** 2 + 1)
+            for target in range(len(targets)):
+                add_scaled(targets[target, first:], fitted.heights[target, line - len(targets)], along[:size])
 
 
 def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = None) -> Fit:
@@ -36,7 +58,7 @@ def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = Non
     rows, width = len(inputs), inputs.shape[1] + 1
     if rows == 0:
         zeros = np.zeros((targets.shape[1], width))
-        return Fit(zeros[:, 1:], zeros[:, 0], zeros[:, :0])
+        return Fit(zeros[:, 1:].copy(), zeros[:, 0].copy(), zeros[:, :0].copy())
     centres, spreads = inputs.mean(axis=0), inputs.std(axis=0)
     varying = spreads > 1e-9 * np.abs(centres) + 1e-300
     scales = np.divide(1, spreads, out=np.zeros_like(spreads), where=varying)
@@ -54,20 +76,14 @@ def fit(inputs: Floats, targets: Floats, weights: Floats, half: int | None = Non
         if most >= rows:
             break
     heights = _solved(_basis(standard, directions) * roots, targets * roots)
-    lines = np.hstack([heights[:width], directions]).T
-    return Fit(lines[:, 1:] * scales, lines[:, 0] - lines[:, 1:] @ (centres * scales), heights[width:].T)
-
-
-def _ramps(along: Floats) -> Floats:
-    ramps = along * along
-    ramps += 1
-    np.sqrt(ramps, out=ramps)
-    ramps += along
-    return ramps
+    lines = np.ascontiguousarray(np.hstack([heights[:width], directions]).T)
+    slopes = lines[:, 1:] * scales
+    return Fit(slopes, lines[:, 0] - slopes @ centres, heights[width:].T.copy())
 
 
 def _basis(standard: Floats, directions: Floats) -> Floats:
-    return np.hstack([standard, _ramps(standard @ directions)])
+    along = standard @ directions
+    return np.hstack([standard, along + np.sqrt(along * along + 1)])
 
 
 def _solved(basis: Floats, targets: Floats) -> Floats:

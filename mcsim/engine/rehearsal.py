@@ -20,12 +20,18 @@ class Rehearsal:
     threads: int
     paths: int  # of the run itself
 
-    def rows(self, task: Callable[[LossPaths, Workspace], Floats], a_path: int = 1) -> Floats:
-        """What `task` makes of fresh paths, shuffled. It gives up to `a_path` rows for each.
+    def rows(
+        self, task: Callable[[LossPaths, Workspace], Floats], a_path: int = 1, *, costly: bool = False
+    ) -> Floats:
+        """What `task` makes of fresh paths, shuffled. It gives up to `a_path` rows for each, in their order.
 
-        A longer run gets more, so that the fit's error falls along with the run's own.
+        A longer run gets more, so that the fit's error falls along with the run's own. If rows are
+        rare, up to as many paths as the run's are searched, or a quarter as many if each is `costly`.
         """
-        wanted, most = a_path * np.clip(self.paths // 4, 2**14, 2**18), np.clip(self.paths, 2**15, 2**22)
+        wanted, most = (
+            a_path * np.clip(self.paths // 4, 2**14, 2**18),
+            np.clip(self.paths // (4 if costly else 1), 2**15, 2**22),
+        )
 
         def run(batch: range, workspace: Workspace) -> Floats:
             workspace.next_batch()
@@ -38,4 +44,4 @@ class Rehearsal:
                 parts.append(part)
                 if (found := found + len(part)) >= wanted:
                     break
-        return np.concatenate(parts)[np.random.default_rng(0).permutation(found)]
+        return np.concatenate(parts)[np.random.default_rng(0).permutation(min(found, wanted))]

@@ -15,11 +15,12 @@ from mcsim.engine.workspace import Workspace
 
 _PILOT_PATHS = 2**15
 
+Run = Callable[[int, Callable[[int], None]], list[Sample]]
+"""Takes how many paths, and a function that hears how many are done."""
 
-def sample(
-    simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int, report: Callable[[int], None]
-) -> list[Sample]:
-    """Run any pilots on the first of the paths, then all of them. `report` hears how many are done."""
+
+def prepared(simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int) -> Run:
+    """Fit the payoffs for a run of about `paths`, and run any pilots on the first of those."""
     rehearsal = Rehearsal(simulator, batch_size(simulator), threads, paths)
     run = partial(_run, simulator, rehearsal.batch, threads)
     for payoff in payoffs:
@@ -30,7 +31,7 @@ def sample(
         pilots = run(learners, pilot_paths, lambda _: None)
         for payoff, pilot in zip(learners, pilots, strict=True):
             payoff.learn(pilot)
-    return run(payoffs, paths, report)
+    return partial(run, payoffs)
 
 
 def _run(

@@ -1,6 +1,7 @@
 """Models whose observable state is small enough for exact tables of what the rest of a trade is worth."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,18 @@ from mcsim.engine.chain import Chain
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
+
+
+class Visible(NamedTuple):
+    """The states that the market can tell apart, in the order of by_count × defaults + by_feature · seen."""
+
+    defaults: Ints
+    loss: Floats
+    defaulted: Floats
+    seen: Floats  # (state, feature)
+    by_count: int
+    by_feature: Floats
+    top: float = 0.0  # if not 0, the one feature is an intensity, and above this nothing changes
 
 
 class StateSpace:
@@ -25,6 +38,15 @@ class StateSpace:
     def by_count(self) -> bool:
         """Whether a chain's states are the counts, so that triggers and options can be priced on it alone."""
         return type(self) is StateSpace
+
+    def visible(self) -> Visible:
+        chains, counts = len(self.chains), len(self.loss)
+        scenarios = np.eye(chains)[:, : chains * (chains > 1)]
+        defaults = np.tile(np.arange(counts), chains)
+        loss, defaulted = self.loss[defaults], self.defaulted[defaults]
+        return Visible(
+            defaults, loss, defaulted, scenarios.repeat(counts, axis=0), 1, counts * np.arange(float(chains))
+        )
 
     def read(
         self, tables: Sequence[RemainingLegs], time: Floats, defaults: Ints, seen: Floats

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,11 @@ class Workspace:
         if memory is None or len(memory) < size:
             memory = self._memory[name] = np.empty(size + size // 4, dtype)
         return memory[:size]
+
+    @cached_property
+    def inner(self) -> "Workspace":
+        """For a batch within this one's."""
+        return Workspace(self._abandoned)
 
     def capacity(self, name: str) -> int:
         return len(self._memory.get(name, ()))

@@ -162,15 +162,27 @@ class LeveragedSuperSenior(Tranched):
         self._require_unexposed(setting)
         return lss_legs(self._terms(setting), setting)
 
+    def _breakdown(self, terms: LssTerms) -> dict[str, int]:
+        """The leg of each cause that the trade can have, and of each horizon."""
+        can_run_out = (terms.loss_trigger.levels > terms.exhaustion.levels).any()
+        possible = self.loss_trigger, self.spread_trigger, self.value_trigger, can_run_out
+        causes = {cause: BY_CAUSE + place for place, cause in enumerate(CAUSES) if possible[place]}
+        horizons = {f"{time:g}y": BY_HORIZON + place for place, time in enumerate(self._horizons)}
+        return causes | horizons
+
+    def _can_report(self, measure: str, setting: Setting) -> bool:
+        part = measure.removeprefix("trigger_probability_")
+        return (
+            super()._can_report(measure, setting)
+            if part == measure
+            else part in self._breakdown(self._terms(setting))
+        )
+
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
         terms = self._terms(setting)
         trials = range(terms.first_trial, len(legs), 3)
         par = par_spread(legs, trials, terms.tranche.schedule.no_annuity, concave=not self.value_trigger)
         gap, value = linear(legs, {GAP: 1}), linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
-        can_run_out = (terms.loss_trigger.levels > terms.exhaustion.levels).any()
-        possible = self.loss_trigger, self.spread_trigger, self.value_trigger, can_run_out
-        causes = {cause: BY_CAUSE + place for place, cause in enumerate(CAUSES) if possible[place]}
-        horizons = {f"{time:g}y": BY_HORIZON + place for place, time in enumerate(self._horizons)}
         return {
             "pv": value.times(self._signed_notional),
             **({"par_spread": par} if par else {}),
@@ -180,7 +192,7 @@ class LeveragedSuperSenior(Tranched):
             "trigger_probability": linear(legs, {TRIGGERED: 1}),
             **{
                 f"trigger_probability_{name}": linear(legs, {leg: 1})
-                for name, leg in (causes | horizons).items()
+                for name, leg in self._breakdown(terms).items()
             },
             "expected_loss": linear(legs, {SELLER_PAYS: self.leverage}),
             **({"collateral_spread": par.times(self.leverage)} if par else {}),

@@ -51,9 +51,11 @@ def par_spread(legs: Floats, trials: Sequence[int], no_annuity: float, concave: 
 
     values = [linear(legs, {first: 1, first + 1: -legs[first + 2]}) for first in trials]
     left = min(sum(value.value > 0 for value in values[1:]), len(trials) - 2)
-    (above, upper), (below, lower) = values[left], values[left + 1]
+    above, below = values[left : left + 2]
     coupon, width = legs[trials[left] + 2], legs[trials[left + 1] + 2] - legs[trials[left] + 2]
-    if above <= below:
-        return ratio(legs, trials[left], trials[left] + 1)
-    gradient = width * (above * lower - below * upper) / (above - below) ** 2
-    return Measure(float(coupon + width * above / (above - below)), gradient)
+    if (fall := above.value - below.value) <= 0:
+        return ratio(legs, trials[left], trials[left] + 1)._replace(slack=width)
+    gradient = width * (above.value * below.gradient - below.value * above.gradient) / fall**2
+    # Much steeper than the annuity, pv must jump between the two, and the root is anywhere there.
+    jumps = fall > 2 * width * legs[trials[left] + 1]
+    return Measure(float(coupon + width * above.value / fall), gradient, float(width / 2 * jumps))

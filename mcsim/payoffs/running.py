@@ -48,9 +48,17 @@ class Running(Contract):
     def _check(self, setting: Setting) -> None:
         if self._LOOKS_MIDWAY and (reason := setting.model._why_no_dynamics()):
             raise InputError(reason)
+        for measure in self.expected or ():
+            if not self._can_report(measure, setting):
+                raise InputError(
+                    "with these terms the trade has no such figure; remove it", ("expected", measure)
+                )
         if self.counterparty_risk and not setting.model._has_counterparty():
             problem = 'this needs a "jump-cir" model with a counterparty; add that, or remove this key'
             raise InputError(problem, ("counterparty_risk",))
+
+    def _can_report(self, measure: str, setting: Setting) -> bool:
+        return measure in self._MEASURES or self._exposed(setting)
 
     def _require_start_before_maturity(self, key: str) -> None:
         if self.maturity - self._start < MIN_YEARS * (1 - 1e-9):

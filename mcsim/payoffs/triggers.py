@@ -51,6 +51,10 @@ class SpreadMatrix(Spec):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
+        if self.loss_breaks and not isinstance(self.levels[0], tuple):
+            raise InputError(
+                'with loss_breaks each row is a list; write one row as [["300bp", "200bp"]]', ("levels",)
+            )
         require_increasing(self.breaks, "breaks", MIN_YEARS)
         require_increasing(self.loss_breaks, "loss_breaks")
         _require_one_more(self.levels, self.breaks, "breaks", "from today and the last to maturity")

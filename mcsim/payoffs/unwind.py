@@ -1,12 +1,13 @@
-"""An LSS resolved into plain numbers: when it ends, and what is paid then. Both methods use this."""
+"""An LSS resolved into plain numbers, and the rules of its triggers. Both methods use this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.inputs.arrays import Floats, Ints
+from mcsim.inputs.arrays import Floats
 from mcsim.market.pool import TIE
 from mcsim.payoffs.terms import TrancheTerms
 
@@ -59,14 +60,14 @@ class LssTerms:
         """Without leverage there is no cap, although at a negative rate X + V can pass 1."""
         return self.collateral == 1
 
-    @property
+    @cached_property
     def exhaustion(self) -> Barrier:
         """Where the collateral is gone."""
         attach, detach = self.tranche.strikes[:2]
         level = attach + self.collateral * (detach - attach) - TIE
         return Barrier(np.array([0.0, self.tranche.schedule.maturity]), np.array([level]))
 
-    @property
+    @cached_property
     def barrier(self) -> Barrier:
         """Where the loss alone ends the trade, by either cause."""
         return self.loss_trigger._replace(levels=np.minimum(self.loss_trigger.levels, self.exhaustion.levels))
@@ -76,13 +77,14 @@ class LssTerms:
         return BY_HORIZON + len(self.horizons)
 
     def spread_reached(
-        self, time: float, loss: Floats, alive: Floats, legs: tuple[Floats, Floats]
+        self, time: Floats, loss: Floats, alive: Floats, legs: tuple[Floats, Floats]
     ) -> NDArray[np.bool_]:
         """From the index's remaining legs. The spread is clean, as quoted, and infinite with no name left."""
         assert self.spread_trigger
         breaks, loss_breaks, levels = self.spread_trigger
-        row = levels[np.searchsorted(breaks, time, "right")]
-        level = row[np.searchsorted(loss_breaks - TIE, loss, "right")]
+        level = levels[
+            np.searchsorted(breaks, time, "right"), np.searchsorted(loss_breaks - TIE, loss, "right")
+        ]
         schedule = self.tranche.schedule
         accrued = time - schedule.dates[np.searchsorted(schedule.dates, time, "right") - 1]
         return (legs[0] >= level * (legs[1] - alive * accrued * schedule.discount(np.array(time)))) | (
@@ -93,17 +95,3 @@ class LssTerms:
         assert self.value_trigger
         value = (at.protection - coupon * at.annuity) / self.tranche.schedule.discount(at.time)
         return at.paid + value >= self.value_trigger * self.collateral - 1e-12
-
-    def received(self, at: Unwinds, rest: Floats, coupon: float) -> Floats:
-        """The buyer gets the legs `rest`, or the collateral that is left if `at` says they are worth more."""
-        headroom = (self.collateral - at.paid) * self.tranche.schedule.discount(at.time)
-        capped = at.protection - coupon * at.annuity > headroom
-        return np.array([np.where(capped, headroom, rest[0]), np.where(capped, 0.0, rest[1])])
-
-    def timing(self, time: Floats, cause: Ints) -> list[NDArray[np.bool_]]:
-        """The legs from TRIGGERED to the last horizon, for triggers at these times."""
-        return [
-            time >= 0,
-            *(cause == each for each in range(len(CAUSES))),
-            *(time <= each for each in self.horizons),
-        ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.sparse import Linear, SparseChain
-from mcsim.engine.states import StateSpace
+from mcsim.engine.states import StateSpace, Visible
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.models.contagion_matrix.law import Sets
@@ -30,12 +30,16 @@ class SetStates(StateSpace):
     def __init__(self, sets: Sets, holdings: Holdings) -> None:
         super().__init__([_SetChain(sets)], [1.0], holdings)
         self.loss = holdings.loss + sets.digits @ (holdings.weights * holdings.severities)
-        self.defaulted, self._powers = holdings.defaulted + sets.digits @ holdings.weights, sets.powers
+        self.defaulted, self._sets = holdings.defaulted + sets.digits @ holdings.weights, sets
+
+    def visible(self) -> Visible:
+        counts, seen = self._sets.digits.sum(axis=1, dtype=np.int64), self._sets.digits.astype(float)
+        return Visible(counts, self.loss, self.defaulted, seen, 0, self._sets.powers.astype(float))
 
     def read(
         self, tables: Sequence[RemainingLegs], time: Floats, defaults: Ints, seen: Floats
     ) -> tuple[Floats, Floats]:
-        return tables[0].at(time, (seen @ self._powers).astype(np.int64))
+        return tables[0].at(time, (seen @ self._sets.powers).astype(np.int64))
 
 
 def set_states(today: Floats, jumps: Floats, holdings: Holdings, horizon: float) -> SetStates | None:

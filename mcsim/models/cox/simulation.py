@@ -9,13 +9,14 @@ from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.paths import LossPaths, Sightings
-from mcsim.engine.streams import Purpose, StreamKey, exponential, open_substream, stream_key
+from mcsim.engine.streams import Purpose, StreamKey, exponential, open_substream, random_bits, stream_key
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.models.cox.intensity import NO_COUNTERPARTY, CoxIntensity, Exposure, ModelTime
+from mcsim.models.cox.observation import Steps, empty_steps, take_steps
 from mcsim.models.cox.population import rates_of
-from mcsim.models.cox.walk import Source, arrivals, counterparty_default, intensities
+from mcsim.models.cox.walk import Listing, Source, arrivals, counterparty_default, list_steps
 
 
 class _Sources(NamedTuple):
@@ -71,14 +72,8 @@ class CoxSimulator(PathByPath):
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         """Each source's λ."""
         seen, clock = when.blank(self.features), self._sources.clock
-        _observe(
-            paths.number[when.paths],
-            self._sources,
-            self._state_key,
-            clock.at(when.dates),
-            clock.at(when.last),
-            seen,
-        )
+        times, steps = (clock.at(when.dates), clock.at(when.last)), empty_steps(workspace)
+        _observe(paths.number[when.paths], self._sources, self._state_key, *times, steps, seen.reshape(-1))
         return seen
 
     def counterparty_defaults(self, paths: LossPaths) -> Floats:
@@ -123,12 +118,19 @@ def _draw(first_path: int, sources: _Sources, share: float, max_events: int, dra
 
 @kernel
 def _observe(
-    numbers: Ints, sources: _Sources, key: StreamKey, dates: Floats, last: Floats, seen: Floats
+    numbers: Ints, sources: _Sources, key: StreamKey, dates: Floats, last: Floats, steps: Steps, seen: Floats
 ) -> None:
+    listing, features = Listing(0, 0.0), len(sources.most)
     for row, path in enumerate(numbers):
-        for source in range(len(sources.most)):
-            stream, aside = open_substream(sources.key, path, source), open_substream(key, path, source)
-            intensities(stream, aside, _source(sources, source), dates, last[row], seen[:, row, source])
+        for source in range(features):
+            stream = open_substream(sources.key, path, source)
+            aside = np.int64(random_bits(open_substream(key, path, source))[1] >> np.uint64(2))
+            targets = row * features + source, len(numbers) * features
+            own = _source(sources, source)
+            listing = list_steps(
+                stream, int(aside), own, dates, last[row], targets, steps, listing, key, seen
+            )
+    take_steps(steps, listing.waiting, key, listing.intensity, seen)
 
 
 @kernel

@@ -3,15 +3,15 @@
 All three follow the same draws, and take whatever else they need from a stream aside.
 """
 
-import math
 from typing import NamedTuple
 
 from numpy import uint64
 
 from mcsim.engine.jit import called, inlined
-from mcsim.engine.samplers import gamma, normal, poisson
-from mcsim.engine.streams import Stream, exponential, uniform
+from mcsim.engine.samplers import gamma, poisson
+from mcsim.engine.streams import Stream, StreamKey, exponential, uniform
 from mcsim.inputs.arrays import Floats, Ints
+from mcsim.models.cox.observation import STEPS_AT_ONCE, Steps, take_steps
 from mcsim.models.cox.population import Rates
 
 
@@ -99,48 +99,52 @@ def arrivals(stream: Stream, source: Source, limit: float, share: float, times: 
     return count, False
 
 
-@called
-def _advanced(
-    stream: Stream, intensity: float, rates: Rates, alive: float, span: float
-) -> tuple[Stream, float]:
-    """Given the population, λ is a CIR process: dλ = (κλ∞ + σ²K - hλ) dt + σ √λ dW, h the total rate."""
-    decayed = -math.expm1(-rates.total * span) / rates.total
-    kept, inflow = intensity * max(1 - rates.total * decayed, 0.0), rates.inflow + rates.variance * alive
-    scale = rates.variance * decayed / 2
-    if scale <= 1e-30 * (kept + inflow * decayed):  # the noise is below rounding
-        return stream, kept + inflow * decayed
-    shape = 2 * inflow / rates.variance
-    if shape > 0.5:
-        stream, central = gamma(stream, shape - 0.5)
-        stream, shock = normal(stream)
-        return stream, scale * central + (shock * math.sqrt(scale / 2) + math.sqrt(kept)) ** 2
-    stream, extra = poisson(stream, kept / scale)
-    stream, central = gamma(stream, shape + extra)
-    return stream, scale * central
+class Listing(NamedTuple):
+    """Steps that wait to be taken, and λ before the first of them."""
+
+    waiting: int
+    intensity: float
 
 
-@called
-def intensities(
-    stream: Stream, aside: Stream, source: Source, dates: Floats, last: float, seen: Floats
-) -> None:
-    """λ on each of `dates` before `last`, and in the final place of `seen` λ at `last`."""
+@inlined
+def list_steps(
+    stream: Stream,
+    aside: int,
+    source: Source,
+    dates: Floats,
+    last: float,
+    targets: tuple[int, int],
+    steps: Steps,
+    listing: Listing,
+    key: StreamKey,
+    seen: Floats,
+) -> Listing:
+    """To each event and date before `last`, and to it. Date d is noted at targets[0] + d × targets[1]."""
     stream, alive = _first_population(stream, source)
-    time, intensity, date = 0.0, source.initial, 0
+    (count, intensity), time, date, carried, added = listing, 0.0, 0, 0.0, source.initial
     for regime in range(len(source.rates)):
         rates = _rates(source, regime)
         while time < rates.end:
             stream, following, pick = _next_event(stream, rates, alive, time, rates.end)
-            while date < len(dates) and dates[date] <= following and dates[date] < last:
-                aside, intensity = _advanced(aside, intensity, rates, alive, dates[date] - time)
-                seen[date], time, date = intensity, dates[date], date + 1
-            aside, intensity = _advanced(aside, intensity, rates, alive, min(following, last) - time)
-            if last <= following:
-                seen[-1] = intensity
-                return
-            time = following
+            while True:
+                on_date = date < len(dates) and dates[date] <= following and dates[date] < last
+                end = dates[date] if on_date else min(following, last)
+                target = targets[0] + targets[1] * (date if on_date else len(dates))
+                if count == STEPS_AT_ONCE:
+                    count, intensity = 0, take_steps(steps, count, key, intensity, seen)
+                at = uint64(count)
+                steps.stream[at], steps.target[at] = aside, target if on_date or end == last else -1
+                steps.carried[at], steps.added[at], steps.span[at] = carried, added, end - time
+                steps.speed[at], steps.variance[at] = rates.total, rates.variance
+                steps.inflow[at] = rates.inflow + rates.variance * alive
+                count, aside, carried, added, time, date = count + 1, aside + 1, 1.0, 0.0, end, date + on_date
+                if not on_date:
+                    break
+            if time == last:
+                return Listing(count, intensity)
             if time < rates.end:
-                stream, alive, size, _ = _after(stream, source, regime, rates, alive, pick)
-                intensity += size
+                stream, alive, added, _ = _after(stream, source, regime, rates, alive, pick)
+    return Listing(count, intensity)
 
 
 @called

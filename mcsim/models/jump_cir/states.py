@@ -14,7 +14,7 @@ from mcsim.engine.jit import kernel
 from mcsim.engine.lookup import last_at_or_below, series_at
 from mcsim.engine.remaining import RemainingLegs
 from mcsim.engine.sparse import Linear, SparseChain
-from mcsim.engine.states import StateSpace
+from mcsim.engine.states import StateSpace, Visible
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.models.cox.intensity import CoxIntensity, ModelTime, Regime
@@ -95,6 +95,11 @@ class IntensityStates(StateSpace):
         super().__init__([chain], [1.0], holdings)
         self.loss, self.defaulted = np.repeat(self.loss, chain.size), np.repeat(self.defaulted, chain.size)
         self._size, self._scale = chain.size, scale
+
+    def visible(self) -> Visible:
+        loss, defaulted = self.loss[:: self._size].copy(), self.defaulted[:: self._size].copy()
+        top = 2 * self._size / self._scale
+        return Visible(np.arange(len(loss)), loss, defaulted, np.zeros((len(loss), 1)), 1, np.zeros(1), top)
 
     def read(
         self, tables: Sequence[RemainingLegs], time: Floats, defaults: Ints, seen: Floats

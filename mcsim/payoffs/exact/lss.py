@@ -14,7 +14,7 @@ from mcsim.payoffs.exact.tranches import tranche_legs
 from mcsim.payoffs.par import ParSearch
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import INDEX, TrancheTerms
-from mcsim.payoffs.unwind import COLLATERAL, LOSS, SPREAD, VALUE, LssTerms, Unwinds
+from mcsim.payoffs.unwind import CAUSES, COLLATERAL, LOSS, SPREAD, VALUE, LssTerms, Unwinds
 
 
 def unwind_states(terms: LssTerms, space: StateSpace) -> range | None:
@@ -70,17 +70,23 @@ class _Endings:
         for row, date in zip(stops, terms.dates, strict=True) if terms.value_trigger else ():
             row |= terms.value_reached(self._unwinds(date, self._counts), coupon)
         (times, counts, chances), alive = self._passages(stops.tobytes())
-        timing = np.clip(
-            np.array(terms.timing(times, self._causes(times, counts))) @ chances, 0, 1
-        )  # rounding
+        causes = self._causes(times, counts)
+        triggers = [
+            times >= 0,
+            *(causes == each for each in range(len(CAUSES))),
+            *(times <= terms.horizons[:, None]),
+        ]
+        timing = np.clip(np.array(triggers) @ chances, 0, 1)  # rounding
         if terms.fully_funded:
             lost = self._chain.distribution(terms.tranche.schedule.maturity) @ self._paid
             return np.array([0.0, 0.0, 0.0, lost, 0.0, *timing])
 
         at = self._unwinds(times, counts)
-        received = terms.received(at, rest := np.array(at[2:]), coupon)
+        rest, discount = np.array([at.protection, at.annuity]), terms.tranche.schedule.discount(times)
+        headroom = (terms.collateral - at.paid) * discount
+        received = np.where(at.protection - coupon * at.annuity > headroom, [headroom, 0 * headroom], rest)
         forgone = (rest - received) @ chances
-        settled = (received[0] - coupon * received[1]) / terms.tranche.schedule.discount(times)
+        settled = (received[0] - coupon * received[1]) / discount
         lost = alive @ self._paid + (at.paid + settled) @ chances
         return np.array([*-forgone, forgone[0] - coupon * forgone[1], lost, 0.0, *timing])
 

@@ -13,7 +13,9 @@ from mcsim.payoffs.setting import Setting
 def risky_legs(paid: Floats, outstanding: Floats, schedule: Schedule, setting: Setting) -> Floats:
     """The swap's loss and notional are given by further defaults."""
     law = setting.law
-    if not isinstance(law, CountLaw) or not schedule.protection_at_default:
+    if not isinstance(law, CountLaw):
+        raise NoExactPrice("the large-pool approximation has no counterparty", "use the analytic method")
+    if not schedule.protection_at_default:
         raise no_risky_formula()
 
     def exposed(times: Floats) -> Exposed:
@@ -35,6 +37,5 @@ def risky_legs(paid: Floats, outstanding: Floats, schedule: Schedule, setting: S
 
 def no_risky_formula() -> NoExactPrice:
     return NoExactPrice(
-        "counterparty risk has an exact formula only for swaps with no reset and protection paid at default",
-        "price it by Monte Carlo, or set counterparty_risk = false",
+        "unless counterparty_risk = false, only swaps with no reset that pay at default have a formula"
     )

@@ -3,30 +3,36 @@
 import numpy as np
 
 from mcsim.engine.estimates import Sample, ratio
+from mcsim.engine.jit import kernel
 from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.payoff import Changes, empty_changes
 from mcsim.engine.rehearsal import Rehearsal
+from mcsim.engine.subsets import reaching
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 from mcsim.payoffs.exact.lss import unwind_states
 from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.par import ParSearch
 from mcsim.payoffs.paths.ending import Watch
-from mcsim.payoffs.paths.midway import legs_until, moment_of
-from mcsim.payoffs.paths.passage import first_layer_at, passage_times
-from mcsim.payoffs.paths.tranche import paths_touched
-from mcsim.payoffs.paths.unwinding import Unwinding
+from mcsim.payoffs.paths.layers import size_of
+from mcsim.payoffs.paths.midway import legs_until, sighted
+from mcsim.payoffs.paths.monitors import ExactWatch, FittedWatch
+from mcsim.payoffs.paths.passage import first_layer_at
+from mcsim.payoffs.paths.tranche import first_touched
+from mcsim.payoffs.paths.unwinding import Flows, settle, trade_of, tranche_flows, unwindings_of
 from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, Valuer, by_regression, from_tables
 from mcsim.payoffs.paths.weights import SwapPayoff, cut_short, weights_of
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import INDEX, TrancheTerms
-from mcsim.payoffs.unwind import ADJUSTMENT, GAP, SELLER_PAYS, TRIGGERED, LssTerms
+from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, Strikes, TrancheTerms
+from mcsim.payoffs.unwind import ADJUSTMENT, TRIGGERED, Barrier, LssTerms
 
 _DATES_A_PATH = 3
 """That a rehearsal path is seen on. More would say little that these do not."""
 
 
 class LssPayoff(SwapPayoff):
+    _watch: Watch
+
     def __init__(self, terms: LssTerms, setting: Setting, exposed: bool) -> None:
         schedule, strikes = terms.tranche.schedule, terms.tranche.strikes
         super().__init__(schedule, [terms.tranche.quiet_notional(setting.holdings)])
@@ -36,28 +42,33 @@ class LssPayoff(SwapPayoff):
         self._ways = VARIANTS if self._space is None and (self.needs_pilot or len(terms.dates)) else EXACT
         self.variants, self._quiet_swap = len(self._ways), self.quiet[0]
         self._paid_today = float(strikes.share(np.array(setting.holdings.loss - strikes.attach)))
+        self._trade = trade_of(terms)
         self._try(self._search.trial)
 
     def prepare(self, rehearsal: Rehearsal) -> None:
-        terms, space = self._terms, self._space
-        swaps = {
-            **({"index": TrancheTerms(self._schedule, INDEX)} if terms.spread_trigger else {}),
-            **({"tranche": terms.tranche} if terms.value_trigger else {}),
-        }
-        if space is None and swaps:
-            watched = by_regression([*swaps.values()], self._on_dates, rehearsal, _DATES_A_PATH)
-        else:
-            watched = [self._exact(swap) for swap in swaps.values()]
-        valuers = dict(zip(swaps, watched, strict=True))
-        self._watch = Watch(terms, rehearsal.simulator, valuers.get("index", []), valuers.get("tranche", []))
-        if terms.fully_funded:
-            self._valuers = []
-        elif space:
-            self._valuers = self._exact(terms.tranche, unwind_states(terms, space))
-        else:
-            [self._valuers] = by_regression([terms.tranche], self._at_unwinds, rehearsal)
+        terms, space, simulator = self._terms, self._space, rehearsal.simulator
+        index = TrancheTerms(self._schedule, INDEX) if terms.spread_trigger else None
+        watched = [index, terms.tranche if terms.value_trigger else None]
+        self._valuers: list[Valuer] = []
+        if space:
+            exact = [self._exact(swap) if swap else None for swap in watched]
+            self._watch = ExactWatch(terms, simulator, space.visible(), *exact)
+            if not terms.fully_funded:
+                self._valuers = [self._exact(terms.tranche, unwind_states(terms, space))]
+            return
 
-    def _exact(self, swap: TrancheTerms, states: range | None = None) -> list[Valuer]:
+        self._watch = FittedWatch(terms, simulator, None, None)
+        if swaps := [swap for swap in watched if swap]:
+            fitted = iter(by_regression(swaps, self._on_dates, rehearsal, _DATES_A_PATH))
+            self._watch = FittedWatch(
+                terms, simulator, *(next(fitted).bracket if swap else None for swap in watched)
+            )
+        if not terms.fully_funded:
+            self._valuers = by_regression([terms.tranche], self._at_unwinds, rehearsal, costly=bool(swaps))[
+                0
+            ].valuers()
+
+    def _exact(self, swap: TrancheTerms, states: range | None = None) -> Valuer:
         assert self._space
         return from_tables(remaining_tables(swap, self._space, self._setting, states), self._space)
 
@@ -66,13 +77,17 @@ class LssPayoff(SwapPayoff):
         places = np.repeat(np.arange(size), min(_DATES_A_PATH, len(dates)))
         turns = np.arange(len(places)) % _DATES_A_PATH * max(len(dates) // _DATES_A_PATH, 1)
         times = dates[(paths.number[places] + turns) % len(dates)]
-        running = times < passage_times(paths, self._terms.barrier, size)[places]
+        running = times < self._watch.loss_endings(paths, size, 1, workspace).trigger[0, 0, places]
         return Sightings(places[running], np.empty(0), times[running], self._schedule.maturity)
 
     def _at_unwinds(self, paths: LossPaths, workspace: Workspace) -> Sightings:
-        times = self._watch.endings(paths, self._size(paths), [self._terms.coupon], workspace).unwind[0, 0]
-        places = np.flatnonzero(times < np.inf)
-        return Sightings(places, self._terms.dates, times[places], self._schedule.maturity)
+        endings = self._watch.endings(paths, self._size(paths), [self._terms.coupon], workspace)
+        found = unwindings_of(self._trade, endings, workspace)
+        as_priced = found.rows[0, 0][found.rows[0, 0] >= 0]
+        return self._sightings(found.places[as_priced], found.times[as_priced])
+
+    def _sightings(self, places: Ints, times: Floats) -> Sightings:
+        return Sightings(places, self._terms.dates, times, self._schedule.maturity)
 
     def learn(self, pilot: Sample) -> None:
         pilot, first = pilot.variants(self.variants)[0], self._terms.first_trial
@@ -99,47 +114,58 @@ class LssPayoff(SwapPayoff):
             quiet, reaches = [*quiet, *self._quiet_swap, trial], [*reaches, *reach(trial), 1.0]
         self._coupons = [terms.coupon, *trials]
         self.quiet, self.reach = np.tile(quiet, (1, self.variants)), np.tile(reaches, (1, self.variants))
+        # Only the legs of pv, and those of the trials, are ever combined.
+        legs = np.arange(self.quiet.size)
+        valued = np.isin(legs, [PROTECTION, ANNUITY, ADJUSTMENT])
+        tried = (legs >= terms.first_trial) & (legs < len(quiet)) & ((legs - terms.first_trial) % 3 < 2)
+        self.paired = np.outer(valued, valued) | np.outer(tried, tried)
 
     def _size(self, paths: LossPaths) -> int:
         """How many paths at the front can differ from a quiet one."""
         if len(self._terms.dates) or self._exposed:
             return len(paths.number)
-        may_end = first_layer_at(paths, self._terms.barrier.levels.min())[1]
-        return max(may_end, paths_touched(paths, self._terms.tranche.strikes))
+        return _paths_affected(paths, self._terms.barrier, self._trade.strikes)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
-        terms, size, changes = self._terms, self._size(paths), empty_changes(self, paths, workspace)
-        weights, places = weights_of(paths, self._schedule, workspace), np.arange(size)
-        endings = self._watch.endings(paths, size, self._coupons, workspace)
-        unwinding = Unwinding(self._watch, self._valuers, paths, endings, workspace)
-        # With exact values, nothing after an unwind matters, and those paths have the most events.
-        runs_on = (self.variants > 1) | (endings.unwind == np.inf).any(axis=(0, 1))
-        ends = np.where(runs_on, self._schedule.maturity, 0.0)
-        plain = legs_until(paths, weights, terms.tranche, places, ends)
-        final = moment_of(paths, places, ends, np.empty(0))
-        paid = terms.tranche.strikes.share(final.loss - terms.tranche.strikes.attach)
-
-        for (fit, realised), legs in zip(
-            self._ways, np.split(changes.legs[0, :, :size], self.variants), strict=True
-        ):
-            trigger, cause, unwind = (each[min(fit, len(each) - 1), 0] for each in endings)
-            legs[GAP], legs[SELLER_PAYS], legs[ADJUSTMENT] = 0.0, paid, 0.0
-            legs[TRIGGERED : terms.first_trial] = terms.timing(trigger, cause) & (trigger < np.inf)
-            legs[terms.first_trial + 2 :: 3] = np.array(self._coupons[1:])[:, None]
-            for which, first in enumerate([0, *range(terms.first_trial, len(legs), 3)]):
-                legs[first : first + 2] = plain
-                if not terms.fully_funded:
-                    settled = unwinding.settled(fit, which, self._coupons[which], plain if realised else None)
-                    legs[first : first + 2, settled.places] = settled.legs
-                    if which == 0:
-                        legs[GAP, settled.places], legs[SELLER_PAYS, settled.places] = (
-                            settled.gap,
-                            settled.seller_pays,
-                        )
-            if self._exposed:
-                legs[ADJUSTMENT] = self._adjustment(paths, unwind, legs, workspace)
-        changes.legs[0, :, :size] -= self.quiet.T
+        size, changes = self._size(paths), empty_changes(self, paths, workspace)
+        if not (len(self._terms.dates) or self._exposed):
+            attach, detach, amortising, _ = self._trade.strikes
+            levels = min(self._terms.barrier.levels.min(), attach), 1 - detach if amortising else np.inf
+            if few := reaching(paths, size, *levels, workspace.inner):
+                paths, size, workspace = few, len(few.number), workspace.inner
+                workspace.next_batch()
         changes.changed[0] = size
+        endings = self._watch.endings(paths, size, self._coupons, workspace)
+        found = unwindings_of(self._trade, endings, workspace)
+        flows = Flows(np.empty((3, len(found.times))), workspace.array("flows", 3 * size).reshape(3, size))
+        tranche_flows(
+            paths, weights_of(paths, self._schedule, workspace), self._trade, found, self.variants > 1, flows
+        )
+        values = [np.empty((2, 0))] * len(VARIANTS)
+        if len(found.times):
+            at = sighted(self._watch.simulator, paths, self._sightings(found.places, found.times), workspace)
+            values = [np.array(valuer(at)) for valuer in self._valuers]
+
+        for way, legs in zip(
+            self._ways, changes.legs[0].reshape(self.variants, -1, changes.legs.shape[2]), strict=True
+        ):
+            settle(
+                self._trade,
+                endings,
+                found,
+                flows,
+                values[way[0]],
+                way,
+                np.array(self._coupons),
+                self.quiet[0],
+                legs,
+            )
+            if self._exposed:
+                rows = found.rows[min(way[0], len(found.rows) - 1), 0]
+                unwind = np.append(found.times, np.inf)[rows]
+                legs[ADJUSTMENT] = self._adjustment(
+                    paths, unwind, legs[:2] + self.quiet[0, :2, None], workspace
+                )
         return changes
 
     def _adjustment(self, paths: LossPaths, unwind: Floats, legs: Floats, workspace: Workspace) -> Floats:
@@ -150,4 +176,9 @@ class LssPayoff(SwapPayoff):
             value @ legs_until(paths, each, self._terms.tranche, places, unwind)
             for each in (weights, cut_short(weights, paths, self._schedule, defaults))
         )
-        return due - kept + (value @ legs[:2] - due) * (defaults <= unwind)
+        return due - kept + (value @ legs - due) * (defaults <= unwind)
+
+
+@kernel
+def _paths_affected(paths: LossPaths, barrier: Barrier, strikes: Strikes) -> int:
+    return size_of(paths, min(first_layer_at(paths, barrier), first_touched(paths, strikes)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from mcsim.engine.jit import kernel
+from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.paths import LossPaths, Sightings, Simulator
 from mcsim.engine.workspace import Workspace
@@ -74,16 +74,32 @@ def _until(
 ) -> None:
     first = first_touched(paths, strikes)
     for row, path in enumerate(places):
-        unpaid = weights.unpaid[path] if len(weights.unpaid) else 0.0
-        paid, gone = tranche_state(paths.loss[path], paths.defaulted[path], strikes, shifts[row])
-        protection, annuity, layer = 0.0, (1 - gone) * (annuities[0] - unpaid), first
-        while path < size_of(paths, layer) and paths.time[uint64(paths.layers[layer] + path)] <= times[row]:
-            event = uint64(paths.layers[layer] + path)
-            now_paid, now_gone = tranche_state(
-                paths.loss[event], paths.defaulted[event], strikes, shifts[row]
-            )
-            protection += (now_paid - paid) * weights.loss[event]
-            annuity += (gone - now_gone) * weights.notional[event]
-            paid, gone, layer = now_paid, now_gone, layer + 1
-        not_due = max(annuities[last_at_or_below(dates, times[row])] - unpaid, 0.0)
-        legs[PROTECTION, row], legs[ANNUITY, row] = protection, annuity - (1 - gone) * not_due
+        flows = flows_until(paths, weights, strikes, dates, annuities, first, path, times[row], shifts[row])
+        legs[PROTECTION, row], legs[ANNUITY, row], _ = flows
+
+
+@inlined
+def flows_until(
+    paths: LossPaths,
+    weights: EventWeights,
+    strikes: Strikes,
+    dates: Floats,
+    annuities: Floats,
+    layer: int,
+    path: int,
+    time: float,
+    shift: float,
+) -> tuple[float, float, float]:
+    """One path's protection, annuity and loss X. No event before `layer` touches the tranche."""
+    unpaid = weights.unpaid[path] if len(weights.unpaid) else 0.0
+    paid, gone = tranche_state(paths.loss[0], paths.defaulted[0], strikes, shift)
+    protection, annuity = 0.0, (1 - gone) * (annuities[0] - unpaid)
+    while path < size_of(paths, layer) and paths.time[uint64(paths.layers[layer] + path)] <= time:
+        event = uint64(paths.layers[layer] + path)
+        now_paid, now_gone = tranche_state(paths.loss[event], paths.defaulted[event], strikes, shift)
+        protection += (now_paid - paid) * weights.loss[event]
+        annuity += (gone - now_gone) * weights.notional[event]
+        paid, gone, layer = now_paid, now_gone, layer + 1
+    if time < dates[-1]:
+        annuity -= (1 - gone) * max(annuities[last_at_or_below(dates, time)] - unpaid, 0.0)
+    return protection, annuity, paid

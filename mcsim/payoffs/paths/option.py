@@ -34,10 +34,10 @@ class OptionPayoff(Payoff):
         self._simulator = rehearsal.simulator
         if space is None:
             self._valuers = setting.memo.once(
-                ("fit", swap), lambda: by_regression([swap], self._at_expiry, rehearsal)[0]
+                ("fit", swap), lambda: by_regression([swap], self._at_expiry, rehearsal)[0].valuers()
             )
         else:
-            self._valuers = from_tables(tables_at_start(swap, space, setting), space)
+            self._valuers = [from_tables(tables_at_start(swap, space, setting), space)]
 
     def _at_expiry(self, paths: LossPaths, workspace: Workspace) -> Sightings:
         size, schedule = len(paths.number), self._terms.swap.schedule

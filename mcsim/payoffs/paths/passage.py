@@ -1,30 +1,25 @@
-"""When each path first reaches a barrier."""
+"""When a path first reaches a barrier, inside kernels."""
 
 import numpy as np
 
-from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.jit import inlined
 from mcsim.engine.paths import LossPaths
-from mcsim.inputs.arrays import Floats
 from mcsim.payoffs.paths.layers import size_of
 from mcsim.payoffs.unwind import Barrier
 
 
-def first_layer_at(paths: LossPaths, level: float) -> tuple[int, int]:
-    """The first layer with such a loss, which may be today's, and how many paths get that far."""
-    for layer in np.flatnonzero(paths.most_loss >= level)[:1]:
-        return int(layer), int(paths.layers[layer + 1] - paths.layers[layer])
-    return len(paths.most_loss), 0
-
-
-def passage_times(paths: LossPaths, barrier: Barrier, size: int) -> Floats:
-    """For the first `size` paths; infinite for one that never reaches it."""
-    times, (layer, candidates) = np.full(size, np.inf), first_layer_at(paths, barrier.levels.min())
-    _find(paths, barrier, max(layer, 1), times[:candidates])
-    return times
+@inlined
+def first_layer_at(paths: LossPaths, barrier: Barrier) -> int:
+    """The first with a loss at any of the levels. It may be today's, if a level steps down onto that."""
+    for layer in range(len(paths.most_loss)):
+        for level in barrier.levels:
+            if paths.most_loss[layer] >= level:
+                return layer
+    return len(paths.most_loss)
 
 
 @inlined
-def _first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) -> float:
+def first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) -> float:
     """No event before `layer` takes the loss to any level."""
     for step in range(len(barrier.levels)):
         level, next_step = barrier.levels[step], barrier.starts[step + 1]
@@ -35,9 +30,3 @@ def _first_passage(paths: LossPaths, path: int, layer: int, barrier: Barrier) ->
                 return paths.time[paths.layers[layer] + path]
             layer += 1
     return np.inf
-
-
-@kernel
-def _find(paths: LossPaths, barrier: Barrier, layer: int, times: Floats) -> None:
-    for path in range(len(times)):
-        times[path] = _first_passage(paths, path, layer, barrier)

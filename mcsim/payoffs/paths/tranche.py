@@ -49,11 +49,6 @@ def first_touched(paths: LossPaths, strikes: Strikes) -> int:
     return len(paths.most_loss)
 
 
-@kernel
-def paths_touched(paths: LossPaths, strikes: Strikes) -> int:
-    return size_of(paths, first_touched(paths, strikes))
-
-
 @inlined
 def event_changes(
     before: Layer, after: Layer, path: int, strikes: Strikes, shift: float

@@ -1,70 +1,196 @@
-"""What an LSS is worth at its unwinds, and the legs that follow for each path."""
+"""When an LSS is unwound on each path, and the legs that follow."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from mcsim.engine.paths import LossPaths, Sightings
+from mcsim.engine.elementary import exp
+from mcsim.engine.jit import inlined, kernel
+from mcsim.engine.lookup import last_at_or_below
+from mcsim.engine.paths import LossPaths
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
-from mcsim.payoffs.paths.ending import Endings, Watch, unwinds_at
-from mcsim.payoffs.paths.midway import legs_until, sighted
-from mcsim.payoffs.paths.valuers import Valuer
-from mcsim.payoffs.paths.weights import weights_of
-from mcsim.payoffs.unwind import Unwinds
+from mcsim.market.schedule import SAME_TIME
+from mcsim.payoffs.paths.ending import Endings
+from mcsim.payoffs.paths.midway import flows_until
+from mcsim.payoffs.paths.tranche import first_touched
+from mcsim.payoffs.paths.weights import EventWeights
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, Strikes
+from mcsim.payoffs.unwind import ADJUSTMENT, BY_CAUSE, BY_HORIZON, GAP, SELLER_PAYS, TRIGGERED, LssTerms
 
 
-class Settled(NamedTuple):
-    """For the paths that are unwound."""
+class Trade(NamedTuple):
+    """LssTerms for kernels."""
+
+    strikes: Strikes
+    collateral: float
+    delay: float
+    rate: float
+    dates: Floats
+    annuities: Floats
+    horizons: Floats
+
+
+def trade_of(terms: LssTerms) -> Trade:
+    schedule = terms.tranche.schedule
+    delay = np.inf if terms.fully_funded else terms.delay
+    return Trade(
+        terms.tranche.strikes,
+        terms.collateral,
+        delay,
+        schedule.rate,
+        schedule.dates,
+        schedule.annuities,
+        terms.horizons,
+    )
+
+
+class Unwindings(NamedTuple):
+    """Most unwinds are the same under every fit and coupon, so each distinct one is listed once."""
 
     places: Ints
-    legs: Floats  # protection and annuity in all
-    gap: Floats
-    seller_pays: Floats
+    times: Floats
+    rows: Ints  # (fit, coupon, path): which of them, or -1 if the trade matures
 
 
-class Unwinding:
-    """Most unwinds are the same under every fit and coupon, so each distinct one is valued once."""
-
-    def __init__(
-        self,
-        watch: Watch,
-        valuers: Sequence[Valuer],
-        paths: LossPaths,
-        endings: Endings,
-        workspace: Workspace,
-    ) -> None:
-        self._terms = terms = watch.terms
-        self._fits, self._coupons = endings.unwind.shape[:2]
-        self._places, times, self._rows = _distinct(np.concatenate(endings.unwind))
-        schedule = terms.tranche.schedule
-        when = Sightings(self._places, terms.dates, times, schedule.maturity)
-        at = sighted(watch.simulator, paths, when, workspace)
-        self._values = [unwinds_at(terms, at, valuer) for valuer in valuers]
-        weights = weights_of(paths, schedule, workspace)
-        self._so_far = legs_until(paths, weights, terms.tranche, self._places, times)
-
-    def settled(self, fit: int, which: int, coupon: float, plain: Floats | None) -> Settled:
-        """At coupon number `which`. The rest of the tranche earns its own cash flows, if `plain` gives them."""
-        rows = self._rows[min(fit, self._fits - 1) * self._coupons + min(which, self._coupons - 1)]
-        places, so_far = self._places[rows], self._so_far[:, rows]
-        at = Unwinds(*(each[rows] for each in self._values[fit]))
-        rest = np.array([at.protection, at.annuity]) if plain is None else plain[:, places] - so_far
-        received = self._terms.received(at, rest, coupon)
-        value = received[0] - coupon * received[1]
-        seller_pays = at.paid + value / self._terms.tranche.schedule.discount(at.time)
-        return Settled(places, so_far + received, rest[0] - coupon * rest[1] - value, seller_pays)
+def unwindings_of(trade: Trade, endings: Endings, workspace: Workspace) -> Unwindings:
+    room = endings.trigger.size
+    rows = workspace.array("unwind rows", room, np.int64).reshape(endings.trigger.shape)
+    found = Unwindings(
+        workspace.array("unwind places", room, np.int64), workspace.array("unwind times", room), rows
+    )
+    count = _list_unwinds(trade, endings, found)
+    return Unwindings(found.places[:count], found.times[:count], rows)
 
 
-def _distinct(unwinds: Floats) -> tuple[Ints, Floats, list[Ints]]:
-    """From times as (case, path): a list of places and times, and each case's rows in it."""
-    first, *others = unwinds
-    places = np.flatnonzero(first < np.inf)
-    times, rows = first[places], [np.arange(len(places))]
-    row_in_first = np.cumsum(first < np.inf) - 1
-    for other in others:
-        same, new = (other < np.inf) & (other == first), np.flatnonzero((other < np.inf) & (other != first))
-        rows.append(np.append(row_in_first[same], len(places) + np.arange(len(new))))
-        places, times = np.append(places, new), np.append(times, other[new])
-    return places, times, rows
+@inlined
+def _unwind_time(trade: Trade, trigger: float, exhausted: float) -> float:
+    if trade.delay == 0 or trigger == np.inf:
+        return trigger
+    if trade.delay == np.inf:  # fully funded: it runs on, so that it is the plain tranche on every path
+        return np.inf
+    time = min(trigger + trade.delay, exhausted)
+    date = trade.dates[last_at_or_below(trade.dates, time + SAME_TIME)]
+    return date if time < date + SAME_TIME and time < exhausted else time
+
+
+@kernel
+def _list_unwinds(trade: Trade, endings: Endings, found: Unwindings) -> int:
+    count, (fits, coupons, size) = 0, endings.trigger.shape
+    for fit in range(fits):
+        for coupon in range(coupons):
+            triggers, rows = endings.trigger[fit, coupon], found.rows[fit, coupon]
+            for path in range(size):
+                if fit + coupon and triggers[path] == endings.trigger[0, 0, path]:
+                    rows[path] = found.rows[0, 0, path]
+                else:
+                    time = _unwind_time(trade, triggers[path], endings.exhausted[path])
+                    found.places[count], found.times[count] = path, time
+                    rows[path] = count if time < trade.dates[-1] else -1
+                    count += time < trade.dates[-1]
+    return count
+
+
+class Flows(NamedTuple):
+    """The plain tranche's legs and loss X, as (those three, case)."""
+
+    at_unwinds: Floats
+    at_maturity: Floats  # by path, where it is needed
+
+
+@kernel
+def tranche_flows(
+    paths: LossPaths,
+    weights: EventWeights,
+    trade: Trade,
+    unwindings: Unwindings,
+    realised: bool,
+    flows: Flows,
+) -> None:
+    """With exact values nothing after an unwind matters, and those paths have the most events."""
+    first, until, whole = first_touched(paths, trade.strikes), flows.at_unwinds, flows.at_maturity
+    for row, path in enumerate(unwindings.places):
+        until[0, row], until[1, row], until[2, row] = flows_until(
+            paths,
+            weights,
+            trade.strikes,
+            trade.dates,
+            trade.annuities,
+            first,
+            path,
+            unwindings.times[row],
+            0.0,
+        )
+    for path in range(whole.shape[1]):
+        needed = realised
+        for coupon in range(unwindings.rows.shape[1]):
+            needed |= unwindings.rows[0, coupon, path] < 0
+        if needed:
+            whole[0, path], whole[1, path], whole[2, path] = flows_until(
+                paths, weights, trade.strikes, trade.dates, trade.annuities, first, path, trade.dates[-1], 0.0
+            )
+
+
+@inlined
+def _time_legs(trade: Trade, triggers: Floats, causes: Ints, legs: Floats) -> None:
+    for path in range(len(triggers)):
+        legs[TRIGGERED, path] = triggers[path] < np.inf
+        legs[GAP, path] = legs[ADJUSTMENT, path] = 0.0
+    for cause in range(BY_HORIZON - BY_CAUSE):
+        for path in range(len(triggers)):
+            legs[BY_CAUSE + cause, path] = (triggers[path] < np.inf) & (causes[path] == cause)
+    for place, horizon in enumerate(trade.horizons):
+        for path in range(len(triggers)):
+            legs[BY_HORIZON + place, path] = triggers[path] <= horizon
+
+
+@kernel
+def settle(
+    trade: Trade,
+    endings: Endings,
+    unwindings: Unwindings,
+    flows: Flows,
+    values: Floats,
+    way: tuple[int, bool],
+    coupons: Floats,
+    quiet: Floats,
+    legs: Floats,
+) -> None:
+    """The buyer gets the rest of the tranche, or the collateral left if `values` put the rest above that.
+
+    `way` is which fit decides, and whether the rest then earns the path's own cash flows and not `values`.
+    """
+    fit, realised, until, whole = (
+        min(way[0], len(endings.trigger) - 1),
+        way[1],
+        flows.at_unwinds,
+        flows.at_maturity,
+    )
+    _time_legs(trade, endings.trigger[fit, 0], endings.cause[fit, 0], legs)
+    for which, coupon in enumerate(coupons):
+        first = BY_HORIZON + len(trade.horizons) + 3 * (which - 1) if which else 0
+        rows = unwindings.rows[fit, min(which, unwindings.rows.shape[1] - 1)]
+        for path in range(len(rows)):
+            protection, annuity, seller_pays = whole[0, path], whole[1, path], whole[2, path]
+            if rows[path] >= 0:
+                row = uint64(rows[path])
+                rest = (
+                    (protection - until[0, row], annuity - until[1, row])
+                    if realised
+                    else (values[0, row], values[1, row])
+                )
+                discount = exp(-trade.rate * unwindings.times[row])
+                headroom = (trade.collateral - until[2, row]) * discount
+                received = (headroom, 0.0) if values[0, row] - coupon * values[1, row] > headroom else rest
+                protection, annuity = until[0, row] + received[0], until[1, row] + received[1]
+                if which == 0:
+                    value = received[0] - coupon * received[1]
+                    legs[GAP, path], seller_pays = (
+                        rest[0] - coupon * rest[1] - value,
+                        until[2, row] + value / discount,
+                    )
+            legs[first + PROTECTION, path], legs[first + ANNUITY, path] = protection, annuity - quiet[ANNUITY]
+            legs[first + 2 if which else SELLER_PAYS, path] = (
+                0.0 if which else seller_pays - quiet[SELLER_PAYS]
+            )

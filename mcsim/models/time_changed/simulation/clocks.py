@@ -7,8 +7,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from mcsim.engine.elementary import exp
-from mcsim.engine.instructions import fma, greater, lesser, trailing_zeros
+from mcsim.engine.elementary import impulse
+from mcsim.engine.instructions import greater, lesser, trailing_zeros
 from mcsim.engine.jit import called, inlined
 from mcsim.engine.lookup import LANES, bits_below, last_at_or_below, padded
 from mcsim.engine.samplers import gamma, normal
@@ -16,15 +16,6 @@ from mcsim.engine.streams import Stream, exponential, open_stream, uniform
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
-
-
-@inlined
-def impulse(speed: float, age: float) -> float:
-    """e(age) = (1 - e^(-θ age)) / θ: what a unit jump in the variance has added to the clock by then."""
-    x = speed * age
-    series = age * fma(fma(fma(fma(x, 1 / 120, -1 / 24), x, 1 / 6), x, -1 / 2), x, 1.0)
-    closed = (1 - exp(-lesser(x, 700.0))) * (1 / speed)
-    return series if x < 0.005 else closed
 
 
 @inlined

@@ -15,7 +15,7 @@ import numpy as np
 from numpy import uint64
 
 from mcsim.engine.drafts import Draft, PathByPath
-from mcsim.engine.elementary import log
+from mcsim.engine.elementary import impulse, log
 from mcsim.engine.jit import called, inlined, kernel
 from mcsim.engine.lookup import last_at_or_below, places_below
 from mcsim.engine.samplers import gamma, normal
@@ -32,7 +32,6 @@ from mcsim.models.time_changed.simulation.clocks import (
     drifted,
     empty_common_clock,
     empty_lanes,
-    impulse,
     keep_stream,
     lane_stream,
 )

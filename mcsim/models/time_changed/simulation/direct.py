@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import called, inlined, kernel
-from mcsim.engine.lookup import padded, places_below
+from mcsim.engine.lookup import LANES, padded, places_below
 from mcsim.engine.paths import LossPaths, Sightings
 from mcsim.engine.streams import Purpose, Stream, open_substream, stream_key
 from mcsim.engine.workspace import Workspace
@@ -37,7 +37,7 @@ class DirectSimulator(PathByPath):
     def __init__(self, world: World, holdings: Holdings, seed: int) -> None:
         super().__init__(holdings)
         self._world, self._state_key = world, stream_key(seed, Purpose.STATE)
-        self._losses = holdings.weights * holdings.severities
+        self._losses = np.pad(holdings.weights * holdings.severities, (0, LANES))
 
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         numbers = paths.number[when.paths]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from mcsim.engine.elementary import exp
-from mcsim.engine.instructions import greater, lesser
+from mcsim.engine.elementary import impulse
+from mcsim.engine.instructions import greater
 from mcsim.engine.jit import inlined, kernel, reduction
 from mcsim.engine.lookup import padded, places_below
 from mcsim.engine.paths import Sightings
@@ -26,7 +26,6 @@ from mcsim.models.time_changed.simulation.clocks import (
     drifted,
     empty_common_clock,
     empty_lanes,
-    impulse,
     jump,
     keep_stream,
     lane_stream,
@@ -47,7 +46,6 @@ class _Names(NamedTuple):
     to_run: Floats  # clock time to the passage; not above 0 once in default
     distance: Floats
     step: Floats  # of the clock, since the last date
-    chance: Floats
     jumping: Ints
 
 
@@ -55,9 +53,9 @@ def observe(
     world: World, key: StreamKey, losses: Floats, numbers: Ints, when: Sightings, workspace: Workspace
 ) -> Floats:
     size, seen = len(world.places), when.blank(FEATURES)
-    variance, to_run, distance, step, chance = np.empty((5, size))
-    lanes = empty_lanes(size, workspace), empty_lanes(size, Workspace())
-    names = _Names(*lanes, variance, to_run, distance, step, chance, np.empty(size, np.int64))
+    variance, to_run, distance, step = np.empty((4, size))
+    lanes = empty_lanes(size, workspace), empty_lanes(size, workspace.inner)
+    names = _Names(*lanes, variance, to_run, distance, step, np.empty(size, np.int64))
     _observe(world, key, losses, numbers, when, empty_common_clock(world, workspace), names, seen)
     return seen
 
@@ -110,20 +108,19 @@ def _move_distances(world: World, names: _Names) -> None:
         names.to_run[name], names.distance[name] = left, math.sqrt(along * along + 2 * step * ahead * radius)
 
 
-@reduction
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for name in range(len(first)):
-        total += first[name] * second[name]
-    return total
-
-
 @inlined
+def _rough_chance(squared_distance: float, clock: float) -> float:
+    """Of reaching the barrier within `clock`. It is near the true one down to a chance in a thousand."""
+    share = clock / (clock + squared_distance / 8 + 1e-300)
+    return ((share * share) ** 2) ** 2
+
+
+@reduction
 def _rough_loss(
     world: World, names: _Names, losses: Floats, span: float, own_extra: float, shared: float
 ) -> float:
-    """If the clocks ran for `span`, with these gains for jumps. A logistic stands in for the normal."""
-    own, added = world.own, impulse(world.own.speed, span)
+    """If the clocks ran for `span`, with these gains for jumps."""
+    own, added, total = world.own, impulse(world.own.speed, span), 0.0
     for name in range(padded(world.names)):
         clock = (
             own.level * span
@@ -131,9 +128,8 @@ def _rough_loss(
             + own_extra
             + world.loadings[name] * shared
         )
-        z = lesser(names.distance[name] / math.sqrt(greater(clock, 1e-300)), 12.0)
-        names.chance[name] = 2 / (1 + exp(z * (1.6 + 0.07 * z * z))) * (names.to_run[name] > 0)
-    return _dot(losses, names.chance)
+        total += losses[name] * _rough_chance(names.distance[name] ** 2, clock) * (names.to_run[name] > 0)
+    return total
 
 
 @inlined
