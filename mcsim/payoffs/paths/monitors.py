@@ -8,13 +8,12 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from mcsim.engine.jit import kernel
+from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.paths import LossPaths, Simulator
 from mcsim.engine.states import Visible
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.payoffs.paths.ending import Endings, Watch
-from mcsim.payoffs.paths.layers import size_of
 from mcsim.payoffs.paths.midway import Moment, moment_of
 from mcsim.payoffs.paths.valuers import Bracket, Valuer
 from mcsim.payoffs.unwind import SPREAD, VALUE, LssTerms, Unwinds
@@ -93,6 +92,15 @@ class ExactWatch(Watch):
         _monitor(paths, places, self.terms.dates, seen, self._visible, thresholds, endings)
 
 
+@inlined
+def _time_of(paths: LossPaths, path: int, layer: int) -> float:
+    """Infinite if the path has no such event."""
+    if layer == len(paths.most_loss):
+        return np.inf
+    event = uint64(paths.layers[uint64(layer)] + path)
+    return paths.time[event] if event < uint64(paths.layers[uint64(layer + 1)]) else np.inf
+
+
 @kernel
 def _monitor(
     paths: LossPaths,
@@ -105,14 +113,13 @@ def _monitor(
 ) -> None:
     triggers, causes = endings.trigger[0], endings.cause[0]
     for row, path in enumerate(places):
-        layer, count, last, waiting = 0, 0, triggers[0, path], len(triggers)
-        following, date = -np.inf, 0
+        layer, date, last, waiting = 0, 0, triggers[0, path], len(triggers)
+        following = _time_of(paths, path, 1)
         while date < len(dates) and dates[date] < last and waiting:
             while following <= dates[date]:
-                count, layer = paths.defaults[uint64(paths.layers[layer] + path)], layer + 1
-                following = (
-                    paths.time[uint64(paths.layers[layer] + path)] if path < size_of(paths, layer) else np.inf
-                )
+                layer += 1
+                following = _time_of(paths, path, layer + 1)
+            count = paths.defaults[uint64(paths.layers[uint64(layer)] + path)]
             place = float(count * visible.by_count)
             for feature in range(seen.shape[2]):
                 place += seen[date, row, feature] * visible.by_feature[feature]
@@ -128,11 +135,10 @@ def _monitor(
                             SPREAD if by_spread else VALUE,
                         )
                         waiting -= 1
+            # Skip the dates on which this state fires nothing, but not past the next event.
             upcoming = thresholds.upcoming[date, state]
-            if (
-                upcoming > date + 1 and following < np.inf
-            ):  # nothing can fire sooner, unless the state changes
-                upcoming = min(upcoming, np.int64(last_at_or_below(dates, following * (1 - 1e-15))) + 1)
+            if upcoming > date + 1 and following <= dates[upcoming - 1]:
+                upcoming = np.int64(last_at_or_below(dates, following))
             date = max(upcoming, date + 1)
 
 
