@@ -1,13 +1,11 @@
 """What an LSS costs a path, with its set-up apart."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import mcsim
 from benchmarks.figure import Figure
-from benchmarks.timing import DRAWS, drawing, example, timed
-from mcsim.engine.sampling import prepared
+from benchmarks.timing import DRAWS, drawing, example, ready, timed
 
 _TRANCHE = mcsim.Tranche(attach=0.22, detach=1, maturity=5, coupon=0.001)
 _LOSS = mcsim.LeveragedSuperSenior(
@@ -24,14 +22,6 @@ _MODELS = {
 }
 
 
-def _ready(scenario: mcsim.Scenario, paths: int) -> tuple[Callable[[], object], float]:
-    """A run of `paths` on one thread, and the seconds that tables, fits and pilots took for a million."""
-    began, setting = time.perf_counter(), scenario._setting()
-    payoffs = [trade._payoff(setting) for trade in scenario.trades]
-    run = prepared(scenario._simulator(5), payoffs, paths=10**6, threads=1)
-    return lambda: run(paths, lambda _: None), time.perf_counter() - began
-
-
 def lss_speeds() -> Iterator[Figure]:
     for name, (source, paths, spread, target) in _MODELS.items():
         trades: dict[str, Any] = {
@@ -43,7 +33,7 @@ def lss_speeds() -> Iterator[Figure]:
         mcsim.price(
             books["watched"].replace(trades=[books["watched"].trades[0].replace(maturity=1)]), paths=1000
         )  # compiles
-        jobs = {key: _ready(book, paths) for key, book in books.items()}
+        jobs = {key: ready(book, paths) for key, book in books.items()}
         seconds = timed({"draw": drawing()} | {key: job for key, (job, _) in jobs.items()}, rounds=8)
         draws = seconds["watched"] / paths / (seconds["draw"] / DRAWS)
         yield Figure(f"{name}, LSS with spread and value triggers, draws a path", draws, at_most=target)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import mcsim
+from mcsim.engine.sampling import prepared
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 DRAWS = 10**6
@@ -22,6 +23,14 @@ def example(name: str) -> mcsim.Scenario:
 
 def pricing(scenario: mcsim.Scenario, paths: int, threads: int = 1) -> Callable[[], object]:
     return partial(mcsim.price, scenario, paths=paths, threads=threads, variance_reduction="none")
+
+
+def ready(scenario: mcsim.Scenario, paths: int) -> tuple[Callable[[], object], float]:
+    """A run of `paths` on one thread, and the seconds that tables, fits and pilots took for a million."""
+    began, setting = time.perf_counter(), scenario._setting()
+    payoffs = [trade._payoff(setting) for trade in scenario.trades]
+    run = prepared(scenario._simulator(5), payoffs, paths=10**6, threads=1)
+    return lambda: run(paths, lambda _: None), time.perf_counter() - began
 
 
 def drawing() -> Callable[[], object]:

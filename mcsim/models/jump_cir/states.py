@@ -138,7 +138,7 @@ def _mixed(
         passed = (times[row] - table.starts[panel]) / table.widths[panel]
         chance, left, protection, annuity = exp(-min(mean, 700.0)), 1.0, 0.0, 0.0
         for members in range(size):
-            final = members == size - 1 or left - chance < 1e-10
+            final = members == size - 1 or left - chance < 1e-8
             weight, series = left if final else chance, defaults[row] * size + members
             protection += weight * series_at(table, panel, series, passed)
             annuity += weight * series_at(table, panel, series + remaining.states, passed)

@@ -55,8 +55,8 @@ class Watch(ABC):
             for places in np.array_split(
                 np.arange(size), size * len(terms.dates) * features // _SEEN_AT_ONCE + 1
             ):
-                last = np.minimum(endings.trigger[0, 0, places], np.nextafter(terms.dates[-1], np.inf))
-                when = Sightings(places, terms.dates, last, terms.tranche.schedule.maturity)
+                last = np.minimum(endings.trigger[0, 0, places], terms.dates[-1])
+                when = Sightings(places, terms.dates[:-1], last, terms.tranche.schedule.maturity)
                 seen = self.simulator.observe(paths, when, workspace) if features else when.blank(0)
                 self.monitor(paths, places, seen, coupons, endings)
                 workspace.stop_if_abandoned()
@@ -74,9 +74,12 @@ def _by_loss(paths: LossPaths, trigger: Barrier, exhaustion: Barrier, endings: E
     times, causes, exhausted = endings.trigger[0, 0], endings.cause[0, 0], endings.exhausted
     times[:] = exhausted[:] = np.inf
     for barrier, found in (trigger, times), (exhaustion, exhausted):
-        layer = first_layer_at(paths, barrier)
+        layer, lowest, last = first_layer_at(paths, barrier), barrier.levels.min(), len(paths.most_loss) - 1
         for path in range(min(size_of(paths, layer), len(found))):
-            found[path] = first_passage(paths, path, max(layer, 1), barrier)
+            while path >= size_of(paths, last):
+                last -= 1
+            if paths.loss[paths.layers[last] + path] >= lowest:  # most paths end short of it
+                found[path] = first_passage(paths, path, max(layer, 1), barrier)
     for path in range(len(times)):
         causes[path] = LOSS if times[path] <= exhausted[path] else COLLATERAL
         times[path] = min(times[path], exhausted[path])

@@ -155,9 +155,10 @@ class FittedWatch(Watch):
         self, paths: LossPaths, places: Ints, seen: Floats, coupons: Sequence[float], endings: Endings
     ) -> None:
         terms, rows = self.terms, np.arange(len(places))
-        for date, features in zip(terms.dates, seen, strict=False):
-            rows = rows[endings.trigger[-1][:, places[rows]].max(axis=0) > date]  # the last fit is the latest
-            at, fired = moment_of(paths, places[rows], date, features[rows]), []
+        latest = endings.trigger[-1]  # the fit that is the last to fire
+        for date, features in zip(terms.dates, seen, strict=True):
+            rows = rows[latest.max(axis=0).take(places[rows]) > date]
+            at, fired = moment_of(paths, places[rows], date, features.take(rows, axis=0)), []
             if self._index:
                 reached = terms.spread_reached(date, at.loss, 1 - at.defaulted, self._index(at))
                 fired += [(coupon, SPREAD, reached) for coupon in range(endings.trigger.shape[1])]
@@ -165,7 +166,7 @@ class FittedWatch(Watch):
                 values = unwinds_at(terms, at, self._tranche(at))
                 fired += [(i, VALUE, terms.value_reached(values, coupon)) for i, coupon in enumerate(coupons)]
             for coupon, cause, reached in fired:
-                fit, row = np.nonzero(reached)
+                fit, row = np.divmod(np.flatnonzero(reached), len(rows))
                 new = endings.trigger[fit, coupon, places[rows[row]]] > date
                 where = fit[new], coupon, places[rows[row[new]]]
                 endings.trigger[where], endings.cause[where] = date, cause

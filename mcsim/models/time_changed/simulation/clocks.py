@@ -39,7 +39,7 @@ def _inverse_gaussian_jump(stream: Stream, driver: Driver) -> tuple[Stream, floa
     return stream, lesser(driver.cut / (1 - draw) ** 2, driver.cut + size)
 
 
-@called
+@inlined
 def jump(stream: Stream, driver: Driver) -> tuple[Stream, float]:
     if driver.law == GAMMA:
         stream, size = gamma(stream, driver.shape)

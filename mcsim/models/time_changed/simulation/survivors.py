@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from mcsim.engine.elementary import impulse
+from mcsim.engine.elementary import impulse, sin
 from mcsim.engine.instructions import greater
 from mcsim.engine.jit import inlined, kernel, reduction
 from mcsim.engine.lookup import padded, places_below
 from mcsim.engine.paths import Sightings
-from mcsim.engine.samplers import normal
-from mcsim.engine.streams import StreamKey, exponential, open_substream
+from mcsim.engine.streams import StreamKey, exponential, open_substream, uniform
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.models.time_changed.simulation.clocks import (
@@ -97,14 +96,18 @@ def _run_clocks(world: World, names: _Names, before: float, time: float, shared:
 @inlined
 def _move_distances(world: World, names: _Names) -> None:
     for name in range(padded(world.names)):
-        stream, across = normal(lane_stream(names.bridges, name))
+        stream, along_radius = exponential(lane_stream(names.bridges, name))
+        stream, turn = uniform(stream)
         stream, radius = exponential(stream)
         keep_stream(names.bridges, name, stream)
         step, to_run = greater(names.step[name], 0.0), names.to_run[name]
         # A name is seen in default at the time of its default, which rounding may put a hair early.
         left = to_run - step if to_run - step > 1e-9 * world.squared_distances[name] else 0.0
         ahead = left / greater(to_run, 1e-300)
-        along = names.distance[name] * ahead + math.sqrt(step * ahead) * across
+        # Box and Muller's normal along the distance, and an exponential for the square of the rest.
+        along = names.distance[name] * ahead + math.sqrt(2 * step * ahead * along_radius) * sin(
+            math.pi * (turn - 0.5)
+        )
         names.to_run[name], names.distance[name] = left, math.sqrt(along * along + 2 * step * ahead * radius)
 
 
