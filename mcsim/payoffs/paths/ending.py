@@ -74,7 +74,7 @@ def _by_loss(paths: LossPaths, trigger: Barrier, exhaustion: Barrier, endings: E
     times, causes, exhausted = endings.trigger[0, 0], endings.cause[0, 0], endings.exhausted
     times[:] = exhausted[:] = np.inf
     for barrier, found in (trigger, times), (exhaustion, exhausted):
-        layer, lowest, last = first_layer_at(paths, barrier), barrier.levels.min(), len(paths.most_loss) - 1
+        layer, lowest, last = first_layer_at(paths, barrier), min(barrier.levels), len(paths.most_loss) - 1
         for path in range(min(size_of(paths, layer), len(found))):
             while path >= size_of(paths, last):
                 last -= 1
