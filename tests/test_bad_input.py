@@ -71,7 +71,6 @@ FAULTS = [
     (CONTAGION, 'trigger = "6%"', 'trigger = [[1, "6%"]]', ["loss_trigger", "breaks = "]),
     (CONTAGION, 'names = 125', 'names = 125.5', ["pool.names", "whole number"]),
     (CONTAGION, 'names = 125', 'names = 1e9', ["pool.names", "10,000"]),
-    (CONTAGION, 'names = 125', 'names = 5000', ["trades[", "at most 1,500"]),
     (CONTAGION, 'maturity = 5', 'maturity = 60', ["maturity", "50 (years)"]),
     (CONTAGION, '1_000_000', '0', ["simulation.paths", "from 2"]),
     (CLUSTERS, '0.007, 0.024', '0.033, 0.011', ["model.intensity.cumulated[2][2]", "0.033 at 5 years"]),

@@ -69,7 +69,7 @@ def test_exact_prices_agree_with_simulation(model, conventions, rate):
     checks = mcsim.validate(
         model, trades, pool=POOL, market=market, conventions=conventions, seed=1
     ).to_frame()
-    assert len(checks) == 53
+    assert len(checks) == 63
     assert checks.z.abs().max() < Z_LIMIT
 
 

@@ -178,7 +178,7 @@ def test_trades_without_ids_are_named_by_kind():
 
 
 def test_too_few_paths_are_not_called_a_pass():
-    assert "Inconclusive: 0 of 44" in run("validate", DEMO, "--paths", 2).stdout
+    assert "Inconclusive: 0 of 51" in run("validate", DEMO, "--paths", 2).stdout
 
 
 def test_a_scenario_takes_another_model():

@@ -27,6 +27,7 @@ REFUSALS = {
         ('"40%"', '0.4\ndefaults = ["Bank"]', "the pool has no labels"),
         ('"40%"', "0.4", 'is for "jump-cir", not "contagion"', "large-pool"),
     ],
+    "itraxx-2006": [("names = 125", "names = 5000", "at most 1,500 names", "analytic")],
     "baskets": [('"40%"', "0.4\ndefaults = 101", "basket_size: 25 is more than the pool has alive")],
     "seasoned-pool": [
         ('loss = "4.2%"', "", "pool.loss: a random recovery does not say"),

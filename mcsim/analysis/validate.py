@@ -94,9 +94,8 @@ def validate(
             )
             continue
         z = (figure.value - reference) / (figure.stderr or figure._one_path)
-        verdict = judge(
-            replace(figure, warning=None) if is_breakdown(measure) else figure, reference, z_limit
-        )
+        settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
+        verdict = judge(replace(figure, warning=None) if settled else figure, reference, z_limit)
         checks.append(Check(name, measure, against, figure.value, figure.stderr, reference, z, verdict))
 
     return Validation(

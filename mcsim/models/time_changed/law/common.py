@@ -31,7 +31,7 @@ def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -
 
     probes = np.geomspace(min(0.1 / largest, 1e-9 / smallest), 1e-8 / smallest, 40)
     wanted, terms = -np.expm1(log_transform(factor, probes + 0j, times).real), 16
-    for _ in range(2 if isinstance(factor, PoissonOU) else 5):  # its transform is an integral, and far slower
+    for _ in range(3 if isinstance(factor, PoissonOU) else 5):  # its transform is an integral, and far slower
         excesses = np.exp(
             step * np.arange(math.floor(math.log(smallest) / step), math.log(largest) / step + 1)
         )
