@@ -15,7 +15,7 @@ from mcsim.payoffs.paths.midway import legs_until, sighted
 from mcsim.payoffs.paths.valuers import by_regression, from_tables
 from mcsim.payoffs.paths.weights import weights_of
 from tests.catalogue import CRISES, GAMMA_NAMES, REGIMES, SMALL, STEADY, Frailty, matrix, pool, small_pool
-from tests.support import MARKET, POOL, STIFF, Z_LIMIT, assert_agrees, figures, lss, setting_of
+from tests.support import MARKET, POOL, STIFF, Z_LIMIT, assert_agrees, figures, independent, lss, setting_of
 
 WORLDS = {
     **{name: (model, small_pool(model)) for name, model in SMALL.items() if name != "copula"},
@@ -179,3 +179,39 @@ def test_a_longer_trade_in_the_book_leaves_a_fit_as_it_was():
     option = mcsim.TrancheOption(right="payer", expiry=1, strike=0.2, **TERMS)
     alone, beside = (priced("CIR clusters", [option, *more])[0] for more in ([], [mcsim.Index(maturity=9)]))
     assert alone["pv"].value == pytest.approx(beside["pv"].value, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "chain"),
+    [
+        (matrix([0.07] * 8, 0.04), mcsim.Contagion(base_intensity=0.07, jumps=[0.04])),
+        (mcsim.JumpCIR(initial=1.2, level=1.2, speed=1, volatility=0), independent(0.15)),
+    ],
+)
+def test_triggers_on_other_tables_match_the_chain_where_the_models_coincide(model, chain):
+    trade = lss(
+        **TERMS, coupon=0.05, leverage=3, spread_trigger=0.11, value_trigger=0.7, monitoring="monthly"
+    )
+    [ours], [exact] = (
+        figures(model, [trade], "monte-carlo", pool(8), paths=200_000),
+        figures(chain, [trade], pool=pool(8)),
+    )
+    assert exact["trigger_probability_value"].value > 0.01
+    for measure, figure in ours.items():
+        assert_agrees(figure, exact[measure].value)
+
+
+def test_a_threshold_in_the_intensity_fires_where_the_spread_itself_does():
+    trade, model = lss(**TERMS, leverage=1, spread_trigger=0.12, frequency="annual"), SMALL["jump-CIR"]
+    scenario = mcsim.Scenario(
+        model=model, pool=pool(8), market=MARKET, trades=[trade], simulation={"paths": 5000}
+    )
+    setting, simulator, workspace = scenario._setting(), scenario._simulator(2), Workspace()
+    index, space = mcsim.Index(maturity=2, frequency="annual")._terms(setting), setting.states(2)
+    when = Sightings(np.arange(5000), np.empty(0), np.ones(5000), 2.0)
+    at = sighted(simulator, simulator.simulate(0, 5000, workspace), when, workspace)
+    protection, annuity = from_tables(remaining_tables(index, space, setting), space)(at)
+    fires = (protection >= 0.12 * annuity) & (at.loss < 0.5)
+    assert (
+        0.1 < fires.mean() == pytest.approx(mcsim.price(scenario)["lss"]["trigger_probability_spread"].value)
+    )
