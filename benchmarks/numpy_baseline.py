@@ -13,7 +13,7 @@ from mcsim.inputs.arrays import Floats
 def par_spreads(scenario: mcsim.Scenario, paths: int, chunk: int) -> tuple[Floats, Floats]:
     """Spreads and their errors for an index and tranches: one maturity, quarterly, no accrued."""
     assert isinstance(scenario.model, mcsim.Contagion)
-    pool, rate, maturity = scenario.pool, scenario.market.rate, scenario.trades[0].maturity
+    pool, rate, maturity = scenario.pool, scenario.market.rate or 0.0, scenario.trades[0].maturity
     mean_waits = 1 / scenario.model._default_rates(pool._size)[:-1]
     coupons = np.exp(-rate * np.arange(1, 4 * maturity + 1) / 4) / 4
     annuity_left = np.cumsum(coupons[::-1])[::-1]

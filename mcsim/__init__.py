@@ -3,21 +3,29 @@
 The names below are the public interface. Every submodule is private.
 """
 
-from mcsim.analysis.base_correlation import implied_base_correlation
+from mcsim.analysis.calibrate import Fit, calibrate
+from mcsim.analysis.compare import Comparison, compare
 from mcsim.analysis.price import price
 from mcsim.analysis.result import Result
-from mcsim.analysis.scenario import Scenario, Simulation
+from mcsim.analysis.scenario import Calibration, Scenario, Simulation
 from mcsim.analysis.simulate import simulate
 from mcsim.analysis.validate import Validation, validate
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.rows import Paths
+from mcsim.files.constituents import load_pool
+from mcsim.files.curves import load_curve
+from mcsim.files.quotes import load_quotes
+from mcsim.files.saving import save_scenario
 from mcsim.files.scenarios import load_scenario
 from mcsim.files.stored_results import load_result
 from mcsim.inputs.errors import InputError
 from mcsim.market.conventions import Conventions
+from mcsim.market.curve import DiscountCurve
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
+from mcsim.market.quotes import Conversion, Quote, convert_quote
 from mcsim.market.recovery import BetaRecovery, DiscreteRecovery
+from mcsim.market.spreads import HazardCurve
 from mcsim.models.contagion.parameters import Contagion
 from mcsim.models.contagion_matrix.parameters import ContagionMatrix
 from mcsim.models.copula.parameters import BaseCorrelation, GaussianCopula
@@ -48,21 +56,27 @@ __all__ = [
     "BaseCorrelation",
     "BetaRecovery",
     "CIRIntensity",
+    "Calibration",
     "Clock",
+    "Comparison",
     "Contagion",
     "ContagionMatrix",
     "Conventions",
+    "Conversion",
     "Counterparty",
     "CustomContract",
     "CustomModel",
     "DeterministicIntensity",
+    "DiscountCurve",
     "DiscreteRecovery",
     "Estimate",
+    "Fit",
     "ForwardTranche",
     "GammaIntensity",
     "GammaOU",
     "GaussianCopula",
     "GeneralizedPoisson",
+    "HazardCurve",
     "Index",
     "IndexOption",
     "InputError",
@@ -75,6 +89,7 @@ __all__ = [
     "Paths",
     "PoissonOU",
     "Pool",
+    "Quote",
     "Result",
     "Scenario",
     "ScenarioIntensity",
@@ -86,10 +101,16 @@ __all__ = [
     "TrancheOption",
     "Validation",
     "__version__",
-    "implied_base_correlation",
+    "calibrate",
+    "compare",
+    "convert_quote",
+    "load_curve",
+    "load_pool",
+    "load_quotes",
     "load_result",
     "load_scenario",
     "price",
+    "save_scenario",
     "simulate",
     "validate",
 ]

@@ -55,6 +55,12 @@ def count_law(model, time, pool=POOL):
     return counts(setting.law, np.array([float(time)]), setting)[0]
 
 
+def run(*arguments, status=0):
+    outcome = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+    assert outcome.exit_code == status, outcome.stderr
+    return outcome
+
+
 def refusal(*arguments):
     run = CliRunner().invoke(app, [str(argument) for argument in arguments])
     assert (run.exit_code, run.stdout) == (2, "")

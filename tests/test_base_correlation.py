@@ -21,8 +21,23 @@ def pv(correlation, attach, detach):
     return figures(copula(correlation), [trade], pool=POOL)[0]["pv"].value
 
 
-def quoted(*prices):
-    return [trade.replace(expected=price) for trade, price in zip(TRANCHES, prices, strict=False)]
+def quoted(*prices, maturity=3):
+    return [
+        mcsim.Quote(
+            kind="tranche",
+            attach=t.attach,
+            detach=t.detach,
+            maturity=maturity,
+            quoted_as="upfront",
+            mid=mid,
+            coupon=0.01,
+        )
+        for t, mid in zip(TRANCHES, prices, strict=False)
+    ]
+
+
+def implied(quotes, pool=POOL, **options):
+    return mcsim.calibrate("gaussian-copula", quotes, pool=pool, market=MARKET, **options)
 
 
 def test_a_tranche_is_the_difference_of_two_base_tranches():
@@ -37,13 +52,21 @@ def test_the_whole_capital_structure_adds_up_to_the_index():
 
 
 def test_prices_imply_the_curve_that_made_them():
-    priced = figures(copula(CURVE), TRANCHES, pool=POOL)
-    prices = [
-        {m: each[m].value} for each, m in zip(priced, ["upfront", "par_spread", "upfront"], strict=True)
-    ]
-    implied = mcsim.implied_base_correlation(trades=quoted(*prices)[::-1], pool=POOL, market=MARKET)
-    assert implied.detach == CURVE.detach
-    assert implied.values == pytest.approx(CURVE.values, abs=1e-7)
+    curves = [CURVE.replace(maturity=3), CURVE.replace(maturity=5, values=[0.2, 0.3, 0.35])]
+    quotes = []
+    for maturity in 5, 3:
+        priced = figures(copula(curves), [t.replace(maturity=maturity) for t in TRANCHES], pool=POOL)
+        quotes += quoted(*(each["upfront"].value for each in priced), maturity=maturity)[::-1]
+    for found, curve in zip(implied(quotes).scenario.model.correlation, curves, strict=True):
+        assert (found.maturity, found.detach) == (curve.maturity, curve.detach)
+        assert found.values == pytest.approx(curve.values, abs=1e-7)
+
+
+def test_curves_are_linear_in_maturity_and_go_no_further():
+    curves = [CURVE.replace(maturity=2), CURVE.replace(maturity=6, values=[0.07, 0.17, 0.29])]
+    assert pv(curves, 0, 0.03) == pytest.approx(pv(0.37, 0, 0.03), rel=1e-9)
+    with pytest.raises(mcsim.InputError, match="maturities from 4 to 6"):
+        pv([curves[0].replace(maturity=4), curves[1]], 0, 0.03)
 
 
 def test_a_curve_that_admits_arbitrage_is_flagged():
@@ -52,43 +75,18 @@ def test_a_curve_that_admits_arbitrage_is_flagged():
     assert "3-7" in warning and "arbitrage" in warning
 
 
-@pytest.mark.parametrize(
-    ("trades", "phrase"),
-    [
-        (quoted({"upfront": 0.9}), r'"0-3"\].expected: this price is too high'),
-        (quoted({"upfront": 0.3}, {"upfront": -0.5}), r'"3-7"\].expected: this price is too low'),
-        (quoted({"upfront": 0.3}, {"annuity": 2}), "give one price"),
-        (quoted({"upfront": 0.3}, {"upfront": 0})[1:], "add or use one from 0%"),
-        (
-            [*quoted({"upfront": 0.3}), TRANCHES[1].replace(maturity=5, expected={"upfront": 0})],
-            "one maturity",
-        ),
-        (
-            [TRANCHES[0].replace(detach=0.6, expected={"upfront": 0}, amortise_recoveries=False)],
-            "hardly depends",
-        ),
-        ([mcsim.Index(maturity=3)], "only a tranche"),
-        ([], "nothing to fit"),
-    ],
-)
-def test_prices_that_imply_no_curve_are_refused(trades, phrase):
-    with pytest.raises(mcsim.InputError, match=phrase):
-        mcsim.implied_base_correlation(trades=trades, pool=POOL, market=MARKET)
+def test_a_price_that_no_correlation_gives_is_a_poor_fit():
+    fit = implied(quoted(0.9))
+    assert (fit.quality, fit.parameters[0].value, fit.parameters[0].status) == ("poor", 0, "at a bound")
+
+
+def test_tranches_must_build_up_from_zero():
+    with pytest.raises(mcsim.InputError, match="3-7% 3y needs a quote from 0% to 3%"):
+        implied(quoted(0.3, 0.0)[1:])
 
 
 def test_strikes_that_past_losses_have_passed_need_no_correlation():
     seasoned, curve = pool(50, hazard_rate=0.02, defaults=3), copula({"detach": [0.07], "values": [0.4]})
     [priced] = figures(curve, TRANCHES[1:2], pool=seasoned)
-    trades = [TRANCHES[1].replace(expected={"upfront": priced["upfront"].value})]
-    assert mcsim.implied_base_correlation(
-        trades=trades, pool=seasoned, market=MARKET
-    ).values == pytest.approx([0.4])
-
-
-def test_a_price_that_two_correlations_give_is_refused():
-    """At a negative rate a later loss is worth more, and correlation delays the first."""
-    trades = [mcsim.Tranche(attach=0, detach=0.03, maturity=10, coupon=0.01, expected={"upfront": 1.015})]
-    with pytest.raises(mcsim.InputError, match="both give this price"):
-        mcsim.implied_base_correlation(
-            trades=trades, pool=pool(50, hazard_rate=0.08), market=mcsim.Market(rate=-0.03)
-        )
+    fit = implied(quoted(0, priced["upfront"].value)[1:], seasoned)
+    assert fit.scenario.model.correlation.values == pytest.approx([0.4])

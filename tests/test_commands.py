@@ -7,22 +7,14 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet
 import pytest
-from typer.testing import CliRunner
 
 import mcsim
-from mcsim.cli.commands import app
 from mcsim.files.scenarios import scenario_from
 from mcsim.files.text import replacing
-from tests.support import SCENARIOS
+from tests.support import SCENARIOS, run
 
 DEMO = SCENARIOS / "itraxx-2008.toml"
 STORED = Path(__file__).parent / "stored"
-
-
-def run(*arguments, status=0):
-    outcome = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.stderr
-    return outcome
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +31,10 @@ def edited(source, old, new):
 def test_every_example_is_listed_copies_and_validates(file):
     assert file.stem in run("example").stdout
     run("example", file.stem)
+    if file.stem.startswith(("calibrate-", "compare-")):  # validation/test_fits.py fits these
+        assert mcsim.load_scenario(file.name) == mcsim.load_scenario(file)
+        assert "with calibrate" in run("price", file.name, status=2).stderr
+        return
     if file.stem == "lss-regression":  # it has no analytic price
         outcome = run("price", file.name, "--paths", 50_000)
         assert "~ is the bias" in outcome.stdout and "regression" in outcome.stderr
@@ -52,6 +48,8 @@ def test_every_example_is_listed_copies_and_validates(file):
 def test_every_example_survives_being_stored_with_a_result(file):
     scenario = mcsim.load_scenario(file)
     assert scenario_from(json.loads(json.dumps(scenario._document()))) == scenario
+    mcsim.save_scenario(scenario, "saved.toml")
+    assert mcsim.load_scenario("saved.toml") == scenario
 
 
 def test_an_example_never_overwrites_the_users_changes():

@@ -24,19 +24,22 @@ NAMES = {
     *(
         "GaussianCopula",
         "BaseCorrelation",
-        "implied_base_correlation",
         "CustomModel",
         "CustomContract",
         "Paths",
     ),
     *("Index", "CDS", "KthToDefault", "Tranche", "ForwardTranche", "LeveragedSuperSenior", "StepSchedule"),
     *("IndexOption", "TrancheOption", "SpreadMatrix", "Counterparty"),
+    *("DiscountCurve", "HazardCurve", "Quote", "Calibration", "Fit", "Comparison", "Conversion"),
+    *("calibrate", "compare", "convert_quote", "load_curve", "load_pool", "load_quotes", "save_scenario"),
     *("Result", "Validation", "Estimate", "InputError"),
 }
 SAMPLING = {"--paths", "--seed", "--threads"}
 FLAGS = {
     "price": {"--method", "--variance-reduction", "--json", "--csv", *SAMPLING},
     "validate": {"--json", "--csv", *SAMPLING},
+    "calibrate": {"--quotes", "--out", "--model", "--fix", "--weights", "--json", "--csv"},
+    "compare": {"--quotes", "--model", "--weights", "--json", "--csv", *SAMPLING},
     "simulate": {"--out", "--horizon", *SAMPLING},
     "example": set(),
 }

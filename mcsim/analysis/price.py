@@ -61,7 +61,7 @@ def price(
         raise InputError("there is nothing to price; add at least one trade", ("trades",))
     workers = thread_count(threads)
 
-    warnings = []
+    warnings = list(scenario._warnings())
     if method != "monte-carlo":
         with progress_bar("Pricing", len(scenario.trades), progress) as report:
             figures = _analytic(scenario, method == "large-pool", report)
@@ -109,7 +109,7 @@ def _analytic(
     scenario: Scenario, large_pool: bool, report: Callable[[int], None]
 ) -> list[dict[str, Estimate]]:
     setting, figures = scenario._setting(large_pool=large_pool), []
-    for trade in scenario.trades:
+    for trade in scenario._trades:
         with explaining(trade):
             figures.append(exact_figures(trade, setting))
         report(len(figures))
@@ -122,14 +122,14 @@ def _monte_carlo(
     from mcsim.engine.sampling import prepared
 
     setting, simulation = scenario._setting(), scenario.simulation
-    simulator, payoffs = scenario._simulator(max(trade.maturity for trade in scenario.trades)), []
-    for trade in scenario.trades:
+    simulator, payoffs = scenario._simulator(scenario._horizon), []
+    for trade in scenario._trades:
         with explaining(trade):
             payoffs.append(trade._payoff(setting))
     samples = prepared(simulator, payoffs, simulation.paths, threads)(simulation.paths, report)
     return [
         _estimates(trade, legs.variants(payoff.variants), setting)
-        for trade, payoff, legs in zip(scenario.trades, payoffs, samples, strict=True)
+        for trade, payoff, legs in zip(scenario._trades, payoffs, samples, strict=True)
     ]
 
 

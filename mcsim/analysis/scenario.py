@@ -1,30 +1,37 @@
 """A scenario: everything that determines a result."""
 
+import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
-from mcsim.inputs.errors import InputError, located, shown
-from mcsim.inputs.fields import Title, read_list, whole
-from mcsim.inputs.limits import MAX_PATHS, MAX_TRADES
+from mcsim.inputs.errors import InputError, MissingKey, located, shown
+from mcsim.inputs.fields import Label, Title, read_list, sized, whole
+from mcsim.inputs.limits import MAX_PATHS, MAX_QUOTES, MAX_TRADES
 from mcsim.inputs.spec import Spec, given, of_kind
-from mcsim.market.conventions import Conventions
+from mcsim.inputs.times import Day, in_years
+from mcsim.market.conventions import FOR_DATES, Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
+from mcsim.market.quotes import Quote
 from mcsim.models import MODELS
 from mcsim.models.custom.parameters import CustomModel
+from mcsim.models.unfitted import Unfitted
 from mcsim.payoffs import CONTRACTS
 from mcsim.payoffs.contract import Contract
 from mcsim.payoffs.custom import CustomContract
+from mcsim.payoffs.running import Running
 from mcsim.payoffs.setting import Setting
 
 SCENARIO_FORMAT = 1
 
 VarianceReduction = Literal["none"]
+Weights = Literal["bid-ask", "equal"]
 
 
 class Simulation(Spec):
@@ -74,7 +81,30 @@ def _with_unique_ids(trades: Sequence[Contract]) -> tuple[Contract, ...]:
 
 
 def _read_model(value: object) -> Model:
-    return of_kind(value, Model, *MODELS, custom=CustomModel)
+    try:
+        return of_kind(value, Model, *MODELS, custom=CustomModel)
+    except MissingKey as error:
+        if not isinstance(value, Mapping) or "kind" not in value:
+            raise
+        return Unfitted(kind=value["kind"], keys=value, missing=error._key, problem=error._problem)
+
+
+def _read_quotes(value: object) -> object:
+    if isinstance(value, str | os.PathLike):
+        raise InputError(f"only a scenario file can name a file here; pass load_quotes({shown(str(value))})")
+    return read_list(value, 0, MAX_QUOTES)
+
+
+class Calibration(Spec):
+    """What to fit a model to, and how."""
+
+    quotes: Annotated[tuple[Quote, ...], BeforeValidator(_read_quotes)] = ()
+
+    fixed: Annotated[tuple[Label, ...], sized(0, 1000)] = ()
+    """Parameters that keep their given values, such as "speed", "common.b" or "jumps[5]"."""
+
+    weights: Weights = "bid-ask"
+    """Whether the errors that a fit squares are in bid-asks, or all in basis points."""
 
 
 class Scenario(Spec):
@@ -83,33 +113,75 @@ class Scenario(Spec):
     title: Title = ""
     market: Market
     pool: Pool
-    model: Annotated[SerializeAsAny[Model], BeforeValidator(_read_model)]
+    model: Annotated[SerializeAsAny[Model], BeforeValidator(_read_model)] = Unfitted(kind="")
     conventions: Conventions = Conventions()
     simulation: Simulation = Simulation()
+    calibration: Calibration | None = None
     trades: Annotated[tuple[SerializeAsAny[Contract], ...], BeforeValidator(_read_trades)] = ()
 
     @model_validator(mode="after")
     def _check_against_pool(self) -> Self:
-        setting = self._setting()
+        for key in FOR_DATES:
+            if getattr(self.conventions, key) is not None and self.market.valuation_date is None:
+                raise InputError(
+                    "this is for dated trades; add market.valuation_date, or remove it", ("conventions", key)
+                )
+        trades = self._trades
+        if not isinstance(self.model, Unfitted):
+            setting = self._setting()
+            for place, trade in enumerate(trades):
+                with located("trades", trade_key(trade.id, place)):
+                    trade._check(setting)
+        return self
+
+    @cached_property
+    def _trades(self) -> tuple[Contract, ...]:
+        """With every time in years, as has `_model`."""
+        trades = []
         for place, trade in enumerate(self.trades):
             with located("trades", trade_key(trade.id, place)):
-                trade._check(setting)
-        return self
+                trades.append(in_years(trade, self.market._years))
+        return tuple(trades)
+
+    @cached_property
+    def _model(self) -> Model:
+        with located("model"):
+            return in_years(self.model, self.market._years)
+
+    @property
+    def _horizon(self) -> float:
+        return float(max(trade.maturity for trade in self._trades))
+
+    def _warnings(self) -> Iterator[str]:
+        plain = [t.id for t in self._trades if isinstance(t, Running) and not isinstance(t.maturity, Day)]
+        if self.market.valuation_date and plain:
+            yield (
+                f"trade {shown(plain[0])}{f' and {len(plain) - 1} more' * (len(plain) > 1)}: a maturity in "
+                "years "
+                "has equal periods and no accrued; for the standard contract give a date, "
+                'or a tenor such as "5Y"'
+            )
+        if self.pool.spreads and not self.model._has_names():
+            yield (
+                f"the {self.model.kind} model treats all names alike, "
+                "so the pool's spreads do not enter its prices"
+            )
 
     def _document(self) -> dict[str, Any]:
         """The keys of a scenario file that says the same, with the defaults written out."""
-        return {"format": SCENARIO_FORMAT, **self.model_dump(mode="json", exclude_none=True)}
+        tables = self.model_dump(mode="json", exclude_none=True)
+        return {"format": SCENARIO_FORMAT, **{key: table for key, table in tables.items() if table != {}}}
 
     def _setting(self, *, large_pool: bool = False) -> Setting:
-        return Setting(self.model, self.model._holdings(self.pool), self.market, self.conventions, large_pool)
+        return Setting(
+            self._model, self._model._holdings(self.pool, self.market), self.conventions, large_pool
+        )
 
     def _simulator(self, horizon: float) -> Simulator:
         from mcsim.engine.losses import with_true_losses
 
-        holdings, seed = self.model._holdings(self.pool), self.simulation.seed
-        model = (
-            self.model._for_observation() if any(trade._LOOKS_MIDWAY for trade in self.trades) else self.model
-        )
+        holdings, seed = self._model._holdings(self.pool, self.market), self.simulation.seed
+        model = self._model._for_observation() if any(t._LOOKS_MIDWAY for t in self.trades) else self._model
         return with_true_losses(model._simulator(holdings, horizon, seed), holdings, seed)
 
 

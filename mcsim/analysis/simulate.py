@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from mcsim.engine.progress import progress_bar
 from mcsim.engine.rows import Columns, event_rows
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.errors import InputError, located
-from mcsim.inputs.fields import YEARS
+from mcsim.inputs.times import TIME, in_years
 from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
@@ -30,7 +31,8 @@ def simulate(
     *,
     model: Model | None = None,
     pool: Pool | None = None,
-    horizon: float | None = None,
+    market: Market | None = None,
+    horizon: float | str | date | None = None,
     paths: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -39,23 +41,24 @@ def simulate(
     """The paths that `price` uses for this seed, as a frame of path, time, defaults, loss and any name.
 
     Each path has a row at time 0 and one for each event, with the totals just after it. `horizon` is
-    in years, by default a scenario's longest maturity. The other arguments are those of `price`.
+    a time, by default a scenario's longest maturity. The other arguments are those of `price`.
     """
     import pandas as pd
 
-    no_market = None if isinstance(subject, Scenario) else Market(rate=0)  # paths do not depend on it
-    scenario = assemble(subject, {"paths": paths, "seed": seed}, model=model, pool=pool, market=no_market)
+    if market is None and not isinstance(subject, Scenario) and not getattr(pool, "spreads", None):
+        market = Market(rate=0)  # paths depend on it only through dates and a pool's spreads
+    scenario = assemble(subject, {"paths": paths, "seed": seed}, model=model, pool=pool, market=market)
     tables = list(event_tables(scenario, horizon_of(scenario, horizon), threads, progress))
     return pd.DataFrame({name: np.concatenate([t[name] for t in tables]) for name in tables[0]}, copy=False)
 
 
-def horizon_of(scenario: Scenario, horizon: float | None) -> float:
+def horizon_of(scenario: Scenario, horizon: object) -> float:
     with located("horizon"):
         if horizon is not None:
-            return float(YEARS.func(horizon))
+            return float(TIME.func(in_years(TIME.func(horizon), scenario.market._years)))
         if not scenario.trades:
             raise InputError("there is no trade to take it from; give a horizon in years")
-    return max(trade.maturity for trade in scenario.trades)
+    return scenario._horizon
 
 
 def event_tables(

@@ -1,10 +1,11 @@
 """Judging a simulation against the analytic prices and the user's own figures."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from mcsim.analysis.price import exact_figures, is_breakdown, price, trade_warnings
 from mcsim.analysis.result import Result
@@ -43,6 +44,8 @@ class Check:
 class Validation(Result):
     """A Monte Carlo result with its checks. `to_frame` gives a row for each check."""
 
+    _COMMAND: ClassVar = "validate"
+
     _checks: tuple[Check, ...]
 
     @property
@@ -50,8 +53,8 @@ class Validation(Result):
         """Whether no check is a mismatch. Some may still have had too few paths to tell."""
         return all(check.verdict != "mismatch" for check in self._checks)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "passed": self.passed, "checks": self._rows()}
+    def _content(self) -> dict[str, Any]:
+        return {**super()._content(), "passed": self.passed, "checks": self._rows()}
 
     def _rows(self) -> list[dict[str, Any]]:
         return [asdict(check) for check in self._checks]
@@ -93,6 +96,24 @@ def validate(
                 f'trade "{name}": the {against} {measure} is unchecked, as the run has no such figure'
             )
             continue
+        if measure.startswith("accrued"):  # nothing random enters it, so only a user's own figure can differ
+            if against == "expected":
+                same = math.isclose(
+                    figure.value, reference, rel_tol=1e-6, abs_tol=0.005 * ("amount" in measure)
+                )
+                checks.append(
+                    Check(
+                        name,
+                        measure,
+                        against,
+                        figure.value,
+                        0.0,
+                        reference,
+                        0.0,
+                        "ok" if same else "mismatch",
+                    )
+                )
+            continue
         z = (figure.value - reference) / (figure.stderr or figure._one_path)
         settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
         verdict = judge(replace(figure, warning=None) if settled else figure, reference, z_limit)
@@ -115,7 +136,7 @@ def _references(
     references: list[tuple[str, str, Against, float]] = []
     setting, warnings, reasons = scenario._setting(), [], []
     with progress_bar("Pricing", len(scenario.trades), progress) as report:
-        for done, trade in enumerate(scenario.trades, start=1):
+        for done, trade in enumerate(scenario._trades, start=1):
             name = str(trade.id)
             try:
                 exact = exact_figures(trade, setting)

@@ -1,59 +1,19 @@
-"""The commands and their flags. Slow imports wait until a command needs them."""
+"""The commands. Slow imports wait until a command needs them."""
 
-import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 import mcsim
-from mcsim.analysis.scenario import assemble
 from mcsim.analysis.simulate import horizon_of
-from mcsim.engine.blocks import thread_count
+from mcsim.cli.flags import Csv, File, Json, Method, Paths, Quotes, Seed, Threads, VarianceReduction, Weights
+from mcsim.cli.running import MISMATCH, about_a_flag, opened, reporting_errors, show
 from mcsim.files.examples import copy_example, example_titles
-from mcsim.files.results import as_csv, as_json
-from mcsim.inputs.errors import InputError, located
-from mcsim.inputs.fields import read_whole
-from mcsim.inputs.spec import given
-
-MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from mcsim.models.unfitted import Unfitted
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-
-class Method(StrEnum):
-    MONTE_CARLO = "monte-carlo"
-    ANALYTIC = "analytic"
-    LARGE_POOL = "large-pool"
-
-
-class VarianceReduction(StrEnum):
-    NONE = "none"
-
-
-def _whole(text: str) -> int:
-    try:
-        return read_whole(text, -(2**64), 2**64)
-    except InputError:
-        raise typer.BadParameter(f"cannot use {text!r}; use a whole number such as 1000000 or 1e6") from None
-
-
-File = Annotated[Path, typer.Argument(help="A scenario in TOML.", metavar="FILE", show_default=False)]
-Paths = Annotated[
-    int | None, typer.Option(parser=_whole, metavar="N", help="Paths to draw, in place of the scenario's.")
-]
-Seed = Annotated[
-    int | None, typer.Option(parser=_whole, metavar="S", help="Seed, in place of the scenario's.")
-]
-Threads = Annotated[
-    int | None, typer.Option(metavar="N", help="By default one a core. Never changes the result.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON: fractions, with the inputs and timing.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV: fractions, a row for each figure.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -74,6 +34,10 @@ def _root(
     """
 
 
+def _value(choice: Any) -> Any:
+    return choice and choice.value
+
+
 @app.command()
 def price(
     file: File,
@@ -90,20 +54,15 @@ def price(
     csv: Csv = False,
 ) -> None:
     """Price a scenario's trades."""
-    with _reporting_errors():
-        _check_flags(paths, seed, threads, json, csv)
-        scenario = mcsim.load_scenario(file)
-        with located(file=str(file)):
-            result = mcsim.price(
-                scenario,
-                method=method.value,
-                paths=paths,
-                seed=seed,
-                variance_reduction=cast(Any, variance_reduction and variance_reduction.value),
-                threads=threads,
-                progress=True,
-            )
-        _show(result, json, csv)
+    sampling: dict[str, Any] = {
+        "paths": paths,
+        "seed": seed,
+        "variance_reduction": _value(variance_reduction),
+    }
+    with opened(file, threads=threads, json=json, csv=csv, **sampling) as scenario:
+        show(
+            mcsim.price(scenario, method=method.value, threads=threads, progress=True, **sampling), json, csv
+        )
 
 
 @app.command()
@@ -116,96 +75,91 @@ def validate(
     csv: Csv = False,
 ) -> None:
     """Check the simulation against exact prices, and against any `expected` figures."""
-    with _reporting_errors():
-        _check_flags(paths, seed, threads, json, csv)
-        scenario = mcsim.load_scenario(file)
-        with located(file=str(file)):
-            validation = mcsim.validate(scenario, paths=paths, seed=seed, threads=threads, progress=True)
-        _show(validation, json, csv)
+    with opened(file, paths=paths, seed=seed, threads=threads, json=json, csv=csv) as scenario:
+        show(validation := mcsim.validate(scenario, threads=threads, progress=True), json, csv)
     raise typer.Exit(0 if validation.passed else MISMATCH)
+
+
+@app.command()
+def calibrate(
+    file: File,
+    quotes: Quotes = None,
+    out: Annotated[Path | None, typer.Option(help="Where to write the fitted scenario.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="KIND", help="Fit this kind, in place of the scenario's.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Hold this parameter too. Repeatable.")
+    ] = None,
+    weights: Weights = None,
+    json: Json = False,
+    csv: Csv = False,
+) -> None:
+    """Fit the scenario's model to market quotes."""
+    with opened(file, quotes=quotes, outputs={"out": out}, json=json, csv=csv) as scenario:
+        other = model if model != scenario.model.kind else None
+        fixed = [*(scenario.calibration.fixed if scenario.calibration and not other else ()), *(fix or ())]
+        fit = mcsim.calibrate(scenario, model=other, fixed=fixed, weights=_value(weights), progress=True)
+        if out:
+            mcsim.save_scenario(fit.scenario, out)
+        show(fit, json, csv)
+        print(f"Wrote {out}." if out else "Nothing is saved; add --out FITTED.toml.", file=sys.stderr)
+
+
+@app.command()
+def compare(
+    file: File,
+    quotes: Quotes = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="KIND", help="Only this kind. Repeatable.")
+    ] = None,
+    weights: Weights = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    json: Json = False,
+    csv: Csv = False,
+) -> None:
+    """Fit every model to the same quotes, and price the trades under each."""
+    with opened(file, quotes=quotes, paths=paths, seed=seed, threads=threads, json=json, csv=csv) as scenario:
+        options = {"models": model or None, "weights": _value(weights), "threads": threads}
+        show(mcsim.compare(scenario, progress=True, **options), json, csv)
 
 
 @app.command()
 def simulate(
     file: File,
     out: Annotated[Path, typer.Option(help="The file to write: .parquet or .csv.", show_default=False)],
-    horizon: Annotated[float | None, typer.Option(help="Years. By default the longest maturity.")] = None,
+    horizon: Annotated[
+        str | None, typer.Option(help="Years, a date or a tenor. By default the longest maturity.")
+    ] = None,
     paths: Paths = None,
     seed: Seed = None,
     threads: Threads = None,
 ) -> None:
     """Write a scenario's loss paths to a file, a row for each event."""
-    with _reporting_errors():
+    with opened(file, paths=paths, seed=seed, threads=threads, outputs={"out": out}) as scenario:
         from mcsim.files.paths import write_paths
 
-        _check_flags(paths, seed, threads)
-        scenario = assemble(mcsim.load_scenario(file), {"paths": paths, "seed": seed})
-        with _about_a_flag():
-            horizon = horizon_of(scenario, horizon)
-        if os.path.realpath(out) == os.path.realpath(file):
-            raise InputError("--out would overwrite the scenario; choose another name", file=str(file))
-        rows = write_paths(out, scenario, horizon, threads)
-        print(f"Wrote {scenario.simulation.paths:,} paths over {horizon:g} years to {out} ({rows:,} rows).")
+        with about_a_flag():
+            years = horizon_of(scenario, horizon)
+        rows = write_paths(out, scenario, years, threads)
+        print(f"Wrote {scenario.simulation.paths:,} paths over {years:g} years to {out} ({rows:,} rows).")
 
 
 @app.command()
 def example(
     name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
 ) -> None:
-    """List the shipped scenarios, or copy one here."""
-    with _reporting_errors():
+    """List the shipped scenarios, or copy one here with its data."""
+    with reporting_errors():
         if name is not None:
-            copy = copy_example(name)
-            print(f"Wrote {copy}. Now try: mcsim price {copy}")
+            copies = copy_example(name)
+            model = mcsim.load_scenario(copies[0]).model
+            command = "price" if not isinstance(model, Unfitted) else "calibrate" if model.kind else "compare"
+            print(f"Wrote {', '.join(map(str, copies))}. Now try: mcsim {command} {copies[0]}")
             return
         titles = example_titles()
         for known, title in titles.items():
             print(f"{known:{max(map(len, titles))}}  {title}")
         print("\nCopy one here with: mcsim example NAME")
-
-
-@contextmanager
-def _reporting_errors() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        raise typer.Exit(BAD_INPUT) from None
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr, flush=True)
-        os._exit(INTERRUPTED)  # everything is cleaned up; a normal exit would wait for a compiling thread
-
-
-@contextmanager
-def _about_a_flag() -> Iterator[None]:
-    """Name the flag where Python would name the argument."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"--{error}") from None
-
-
-def _check_flags(
-    paths: int | None, seed: int | None, threads: int | None, json: bool = False, csv: bool = False
-) -> None:
-    """Checked apart from the scenario, so that its file is not blamed for them."""
-    with _about_a_flag():
-        mcsim.Simulation(**given({"paths": paths, "seed": seed}))
-        thread_count(threads)
-    if json and csv:
-        raise InputError("--json and --csv both print the result; choose one")
-
-
-def _show(result: mcsim.Result, json: bool, csv: bool) -> None:
-    try:
-        if json or csv:  # as bytes, to be UTF-8 whatever the terminal is
-            typer.echo((as_json(result) if json else as_csv(result)).encode(), nl=False)
-        else:
-            from mcsim.cli.tables import print_result
-
-            print_result(result)
-    except OSError as error:
-        sys.stdout = None  # or Python would fail to flush it again at exit
-        raise InputError(f"cannot write the result ({error.strerror}); send it elsewhere") from None
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)

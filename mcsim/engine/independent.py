@@ -34,6 +34,8 @@ class _Moves(NamedTuple):
 
 
 class FactorLaw(TotalsLaw):
+    has_marginals = True
+
     @abstractmethod
     def given_factor(self, times: Floats, *, flux: bool = False) -> Iterator[Conditional]:
         """For each of `times`, which ascend."""
@@ -53,6 +55,9 @@ class FactorLaw(TotalsLaw):
             total = np.zeros(size)
             _mix(weights, np.ascontiguousarray(stages[:, :, names].transpose(1, 2, 0)), moves, scratch, total)
             yield Distribution(values, total)
+
+    def by_name(self, times: Floats) -> Iterator[Floats]:
+        return (rule.weights @ rule.chances for rule in self.given_factor(times))
 
     def _stages(self, times: Floats, earlier: Earlier | None) -> Iterator[tuple[Floats, Floats]]:
         if earlier is None:
@@ -76,6 +81,15 @@ class FactorLaw(TotalsLaw):
                 law[1:] += payment[:, None, None] * paying
             rates.append(law[1:, -1].sum(axis=1))
         return np.array(rates)
+
+
+def count_law(rule: Conditional) -> Floats:
+    """The chance of each number of defaults, without the set-up that other totals need."""
+    names = rule.chances.shape[1]
+    moves = _Moves(np.arange(names + 1), np.zeros(names, np.int64), np.ones(names, np.int64), np.ones(names))
+    total = np.zeros(names + 1)
+    _mix(rule.weights, np.ascontiguousarray(rule.chances[..., None]), moves, np.empty((2, names + 1)), total)
+    return total
 
 
 def _lattice_points(names: int, amounts: Amounts) -> int:

@@ -18,7 +18,7 @@ class Law:
     knots: Floats = np.empty(0)
     affine: "Affine | None" = None
 
-    def for_strike(self, strike: float | None) -> "Law":
+    def for_strike(self, strike: float | None, maturity: float) -> "Law":
         """The law for the tranche from 0 to `strike`, or for a basket. A true model has but one."""
         return self
 
@@ -87,9 +87,15 @@ class Earlier(NamedTuple):
 class TotalsLaw(Law, ABC):
     """The law of any total to which each survivor adds an amount of its own when it defaults."""
 
+    has_marginals = False
+
     @abstractmethod
     def totals(self, times: Floats, amounts: Amounts, earlier: Earlier | None) -> Iterator[Distribution]:
         """The total's law at each of `times`, which ascend."""
+
+    def by_name(self, times: Floats) -> Iterator[Floats]:
+        """Each survivor's chance of default by each of `times`, if `has_marginals`."""
+        raise NotImplementedError
 
     def kth_default_rates(self, times: Floats, members: Ints, k: int, payments: Floats) -> Floats:
         """The expected amount a year, as (time, column), if member i's being k-th pays payments[i]."""

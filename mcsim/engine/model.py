@@ -2,15 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from mcsim.engine.law import Law
 from mcsim.engine.paths import Simulator
 from mcsim.engine.states import StateSpace
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.spec import Spec
 from mcsim.market.holdings import Holdings, all_equal, holdings_of
+from mcsim.market.market import Market
 from mcsim.market.pool import Pool
+
+FITTED_KINDS = "contagion", "gpl", "jump-cir", "time-changed", "gaussian-copula"
 
 
 class Model(Spec):
@@ -20,11 +24,13 @@ class Model(Spec):
 
     kind: str
 
-    def _holdings(self, pool: Pool) -> Holdings:
+    def _holdings(self, pool: Pool, market: Market) -> Holdings:
         """The pool as this model sees it. Whatever the model could not honour raises InputError."""
         with located("pool"):
             self._check_pool(pool)
-        holdings = holdings_of(pool)
+        holdings = holdings_of(pool, market)
+        if pool.spreads or pool.hazard_rate is not None:
+            _ = holdings.hazards
         with located("model"):
             self._check(holdings)
         if isinstance(pool.defaults, int) and pool.defaults and not self._all_alike(pool):
@@ -33,8 +39,10 @@ class Model(Spec):
         return holdings
 
     def _check_pool(self, pool: Pool) -> None:
-        if self._READS_HAZARD_RATE and pool.hazard_rate is None:
-            raise InputError(f"the {self.kind} model needs this key; add it", ("hazard_rate",))
+        if self._READS_HAZARD_RATE and pool.hazard_rate is None and not pool.spreads:
+            raise InputError(
+                f"the {self.kind} model needs this key; add it, or the names' spreads", ("hazard_rate",)
+            )
         if not self._READS_HAZARD_RATE and pool.hazard_rate is not None:
             problem = f"the {self.kind} model has default rates of its own; remove this key"
             raise InputError(f'{problem}, or use "gaussian-copula"', ("hazard_rate",))
@@ -47,7 +55,8 @@ class Model(Spec):
 
     def _all_alike(self, pool: Pool) -> bool:
         """Whether the names can trade places without changing the law of anything."""
-        return not any(_unequal(pool)) and self._treats_alike()
+        quoted_apart = self._READS_HAZARD_RATE and len(set(pool.spreads or ())) > 1
+        return not quoted_apart and not any(_unequal(pool)) and self._treats_alike()
 
     def _has_names(self) -> bool:
         """Whether paths say which name each default is."""
@@ -71,6 +80,14 @@ class Model(Spec):
     @abstractmethod
     def _law(self, holdings: Holdings) -> Law:
         """The exact law, or NoExactPrice with the reason. Import SciPy or Numba here."""
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        """From whichever of its keys were given. Import SciPy here."""
+        raise InputError(
+            f"index and tranche quotes cannot determine this model; fit one of: {', '.join(FITTED_KINDS)}",
+            ("kind",),
+        )
 
     def _large_pool_law(self, holdings: Holdings) -> Law:
         raise NoExactPrice(

@@ -9,14 +9,14 @@ _QUIET_SECONDS = 1.0
 
 
 @contextmanager
-def progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[float], None]]:
     """Yields a function to call with the amount done. Draws only on a terminal, and not for short runs.
 
     A thread of its own draws it, so that it also shows during compilation and other long set-up.
     """
-    done, finished = 0, threading.Event()
+    done, finished = 0.0, threading.Event()
 
-    def report(amount: int) -> None:
+    def report(amount: float) -> None:
         nonlocal done
         done = amount
 

@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+from mcsim.files.scenarios import load_with_sources
 from mcsim.files.text import replacing
 from mcsim.inputs.errors import InputError, shown, suggestion
 
@@ -18,15 +19,21 @@ def example_titles() -> dict[str, str]:
     return {name: tomllib.loads(file.read_text("utf-8"))["title"] for name, file in _files().items()}
 
 
-def copy_example(name: str) -> Path:
-    """Copy an example into the working folder, but never over a file that differs from it."""
+def copy_example(name: str) -> list[Path]:
+    """Copy an example and its data into the working folder, but never over a file that differs."""
     files = _files()
     source = files.get(name.removesuffix(".toml"))
     if source is None:
         raise InputError(f"there is no example {shown(name)}; {suggestion(name, files)}")
-    copy, content = Path(source.name), source.read_bytes()
-    with replacing(copy) as temporary:
-        if copy.exists() and copy.read_bytes() != content:
+    contents = {
+        Path(file.name): file.read_bytes()
+        for file in load_with_sources(source)[1]
+        if file.parent == source.parent
+    }
+    for copy, content in contents.items():
+        if copy.exists() and not (copy.is_file() and copy.read_bytes() == content):
             raise InputError("a different file has this name; rename or remove it first", file=str(copy))
-        temporary.write_bytes(content)
-    return copy
+    for copy, content in contents.items():
+        with replacing(copy) as temporary:
+            temporary.write_bytes(content)
+    return list(contents)

@@ -4,15 +4,18 @@ import csv
 import io
 import json
 
-from mcsim.analysis.result import RESULT_FORMAT, Result
+from mcsim.analysis.outcome import RESULT_FORMAT, Outcome
 
 
-def as_json(result: Result) -> str:
+def as_json(result: Outcome) -> str:
     return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(result: Result) -> str:
-    rows = [{**row, "id": _inert(row["id"]), "format": RESULT_FORMAT} for row in result._rows()]
+def as_csv(result: Outcome) -> str:
+    rows = [
+        {**{key: _inert(value) for key, value in row.items()}, "format": RESULT_FORMAT}
+        for row in result._rows()
+    ]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
@@ -20,6 +23,6 @@ def as_csv(result: Result) -> str:
     return text.getvalue()
 
 
-def _inert(text: str) -> str:
+def _inert(text: object) -> object:
     """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text

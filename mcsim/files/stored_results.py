@@ -7,10 +7,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from mcsim.analysis.result import RESULT_FORMAT, Method, Result
+from mcsim.analysis.calibrate import Fit, FittedQuote
+from mcsim.analysis.compare import Comparison, Contender
+from mcsim.analysis.outcome import RESULT_FORMAT, Outcome
+from mcsim.analysis.result import Method, Result
 from mcsim.analysis.scenario import Scenario
 from mcsim.analysis.validate import Check, Validation
 from mcsim.engine.estimates import Estimate
+from mcsim.engine.targets import Parameter
 from mcsim.files.scenarios import require_format, scenario_from
 from mcsim.files.text import read_text
 from mcsim.inputs.errors import InputError, located
@@ -19,7 +23,7 @@ from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.limits import MAX_RESULT_BYTES
 from mcsim.inputs.spec import Spec
 
-_REMEDY = "give a file written by `mcsim price --json` or `mcsim validate --json`, unedited"
+_REMEDY = "give a file that an mcsim command wrote with --json, unedited"
 
 
 class _Figure(Spec):
@@ -29,9 +33,13 @@ class _Figure(Spec):
     bias: Number = 0.0
 
 
+def _estimates(figures: dict[str, _Figure]) -> FrozenMapping[Estimate]:
+    return FrozenMapping({name: Estimate(**dict(figure)) for name, figure in figures.items()})
+
+
 class _Trade(Spec):
     id: str
-    kind: str
+    kind: str = ""
     measures: dict[str, _Figure]
 
 
@@ -42,46 +50,94 @@ class _Timing(Spec):
 class _Stored(Spec):
     format: int
     version: str
+    command: str = ""
+    warnings: tuple[str, ...]
+    inputs: Annotated[Scenario, BeforeValidator(lambda v: scenario_from(v) if isinstance(v, dict) else v)]
+    timing: _Timing
+
+    def common(self) -> dict[str, Any]:
+        return {
+            "scenario": self.inputs,
+            "warnings": self.warnings,
+            "seconds": self.timing.seconds,
+            "version": self.version,
+        }
+
+    def outcome(self) -> Outcome:
+        raise NotImplementedError
+
+
+class _Prices(_Stored):
     method: Method
     paths: int | None
     seed: int | None
     trades: list[_Trade]
-    warnings: tuple[str, ...]
-    inputs: Annotated[Scenario, BeforeValidator(lambda v: scenario_from(v) if isinstance(v, dict) else v)]
-    timing: _Timing
     passed: bool | None = None
     checks: tuple[Check, ...] | None = None
 
-
-def load_result(path: str | os.PathLike[str], /) -> Result:
-    """Read the JSON of `price` as a Result, or that of `validate` as a Validation."""
-    with located(file=str(path)):
-        stored = _parse(read_text(Path(path), MAX_RESULT_BYTES))
-        if [trade.id for trade in stored.trades] != [trade.id for trade in stored.inputs.trades]:
+    def outcome(self) -> Result:
+        if [trade.id for trade in self.trades] != [trade.id for trade in self.inputs.trades]:
             raise InputError(f"these are not the trades under inputs; {_REMEDY}", ("trades",))
+        trades = {trade.id: _estimates(trade.measures) for trade in self.trades}
+        fields: dict[str, Any] = self.common() | {"method": self.method, "_trades": trades}
+        return Result(**fields) if self.checks is None else Validation(**fields, _checks=self.checks)
 
-    fields: dict[str, Any] = {
-        "scenario": stored.inputs,
-        "method": stored.method,
-        "warnings": stored.warnings,
-        "seconds": stored.timing.seconds,
-        "version": stored.version,
-        "_trades": {
-            trade.id: FrozenMapping(
-                {name: Estimate(**dict(figure)) for name, figure in trade.measures.items()}
+
+class _Fit(_Stored):
+    quality: str
+    squared_error: Number
+    quotes: tuple[FittedQuote, ...]
+    parameters: tuple[Parameter, ...]
+
+    def outcome(self) -> Fit:
+        return Fit(**self.common(), quotes=self.quotes, parameters=self.parameters)
+
+
+class _Contender(Spec):
+    kind: str
+    fit: _Fit | None
+    reason: str | None
+    trades: list[_Trade]
+    refusals: dict[str, str]
+
+
+class _Comparison(_Stored):
+    models: list[_Contender]
+    ranges: list[dict[str, Any]]
+
+    def outcome(self) -> Comparison:
+        models = {
+            model.kind: Contender(
+                model.fit.outcome() if model.fit else None,
+                model.reason,
+                FrozenMapping({trade.id: _estimates(trade.measures) for trade in model.trades}),
+                FrozenMapping(model.refusals),
             )
-            for trade in stored.trades
-        },
-    }
-    return Result(**fields) if stored.checks is None else Validation(**fields, _checks=stored.checks)
+            for model in self.models
+        }
+        return Comparison(**self.common(), models=FrozenMapping(models))
 
 
-def _parse(text: str) -> _Stored:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON ({error}); {_REMEDY}") from None
-    if not isinstance(document, dict) or "format" not in document:
-        raise InputError(f"not a result; {_REMEDY}")
-    require_format(document["format"], RESULT_FORMAT)
-    return _Stored(**document)
+_BY_COMMAND: dict[str, type[_Stored]] = {
+    "price": _Prices,
+    "validate": _Prices,
+    "calibrate": _Fit,
+    "compare": _Comparison,
+}
+
+
+def load_result(path: str | os.PathLike[str], /) -> Any:
+    """Read a command's JSON as the object that its Python function returns."""
+    with located(file=str(path)):
+        try:
+            document = json.loads(read_text(Path(path), MAX_RESULT_BYTES))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON ({error}); {_REMEDY}") from None
+        if not isinstance(document, dict) or "format" not in document:
+            raise InputError(f"not a result; {_REMEDY}")
+        require_format(document["format"], RESULT_FORMAT)
+        if (stored := _BY_COMMAND.get(str(document.get("command", "price")))) is None:
+            raise InputError(f"this release has no such command; upgrade mcsim, or {_REMEDY}", ("command",))
+        return stored(**document).outcome()

@@ -3,8 +3,8 @@
 import codecs
 import os
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mcsim.inputs.errors import InputError
@@ -17,25 +17,39 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """UTF-8, or what a byte-order mark declares, with any line ends."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot read this file ({error.strerror}); check its path") from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot read this file ({getattr(error, 'strerror', error)}); check its path"
+        ) from None
     if len(data) > max_bytes:
         raise InputError(f"this file is over the limit of {max_bytes // 2**20} MiB; split it")
+    return data
 
+
+def read_text(path: Path, max_bytes: int) -> str:
+    return decoded(read_bytes(path, max_bytes))
+
+
+def decoded(data: bytes, otherwise: Callable[[bytes], str] | None = None) -> str:
+    """UTF-8, UTF-16, or what a byte-order mark declares. `otherwise` picks a code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    for name, zeros in ("utf-16-le", data[1::2]), ("utf-16-be", data[::2]):
+        if encoding == "utf-8" and zeros.count(0) > 0.6 * len(zeros):
+            encoding = name
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+        if not otherwise or encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+        text = data.decode(otherwise(data), "replace")
     if "\0" in text:
         raise InputError("this is not UTF-8 text; save the file as UTF-8")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 @contextmanager
@@ -55,3 +69,18 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         problem = f"cannot write this file ({error.strerror or error}); choose another place"
         raise InputError(problem, file=str(path)) from None
+
+
+class _Probe(Exception):
+    pass
+
+
+def require_writable(path: Path) -> None:
+    """Find out before a long run, and change nothing."""
+    with suppress(_Probe), replacing(path):
+        raise _Probe
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())

@@ -1,8 +1,10 @@
 """The error that bad input raises."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 Key = tuple[str | int, ...]
 
@@ -15,9 +17,16 @@ class InputError(ValueError):
         self._problem, self._key, self._file = problem, key, file
 
     def __str__(self) -> str:
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self._key)
-        key = key.removeprefix(".").replace(".[", "[")
-        return ": ".join(part for part in (self._file, key, self._problem) if part)
+        return ": ".join(part for part in (self._file, spelled(self._key), self._problem) if part)
+
+
+def spelled(key: Key) -> str:
+    text = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
+    return text.removeprefix(".").replace(".[", "[")
+
+
+class MissingKey(InputError):
+    """In a model, this can wait for a fit."""
 
 
 class NoExactPrice(Exception):
@@ -30,11 +39,34 @@ class NoExactPrice(Exception):
 
 @contextmanager
 def located(*key: str | int, file: str | None = None) -> Iterator[None]:
-    """Place any InputError raised inside under `key`, and in `file` unless it names its own."""
+    """Place any InputError raised inside under `key` and in `file`, unless it names a file of its own."""
     try:
         yield
     except InputError as error:
-        raise InputError(error._problem, (*key, *error._key), error._file or file) from None
+        if error._file is not None:  # its keys and cells are those of that file
+            raise
+        if key == ("model",) and error._key[:1] in (("model",), ("pool",)):  # it is placed already
+            key = ()
+        raise type(error)(error._problem, (*key, *error._key), file) from None
+
+
+_FILE: ContextVar[str] = ContextVar("file")
+
+
+@contextmanager
+def about_file(path: object) -> Iterator[None]:
+    """Name this file in errors and warnings."""
+    token = _FILE.set(str(path))
+    try:
+        with located(file=str(path)):
+            yield
+    finally:
+        _FILE.reset(token)
+
+
+def warn(message: str) -> None:
+    """For something in a file that was read, but perhaps not as its author meant."""
+    warnings.warn(f"{_FILE.get()}: {message}", stacklevel=2)
 
 
 def shown(value: object) -> str:

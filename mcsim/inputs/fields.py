@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from mcsim.inputs.errors import InputError, located, shown
-from mcsim.inputs.limits import MAX_INTENSITY, MAX_YEARS, MIN_YEARS
+from mcsim.inputs.limits import MAX_INTENSITY
 
 T = TypeVar("T")
 
@@ -196,8 +196,6 @@ Label = Annotated[str, LABEL]
 Title = Annotated[str, BeforeValidator(_text(1000, blank=True))]
 Number = Annotated[float, BeforeValidator(read_number)]
 Level = Annotated[float, fraction(0, 1)]
-YEARS = number(MIN_YEARS, MAX_YEARS, unit="(years)")
-Years = Annotated[float, YEARS]
 INTENSITY = number(0, MAX_INTENSITY, unit="a year", units=True)
 Intensity = Annotated[float, INTENSITY]
 IntensityJump = Annotated[float, number(-MAX_INTENSITY, MAX_INTENSITY, unit="a year", units=True)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from mcsim.inputs.errors import InputError, located, shown, suggestion
+from mcsim.inputs.errors import InputError, MissingKey, located, shown, suggestion
 
 
 class Spec(BaseModel):
@@ -55,7 +55,7 @@ def _raise_first(error: ValidationError) -> None:
         if isinstance(context.get("error"), InputError):
             raise context["error"]
         if fault["type"] == "missing":
-            raise InputError("this key is required; add it")
+            raise MissingKey("this key is required; add it")
         if fault["type"] == "literal_error":
             choices = re.findall(r"'([^']*)'", context["expected"])
             raise InputError(f"cannot use {shown(fault['input'])}; {suggestion(fault['input'], choices)}")
@@ -87,7 +87,7 @@ def of_kind(value: object, base: type[S], *choices: type[S], custom: type[S] | N
         classes = ", ".join(choice.__name__ for choice in choices)
         raise InputError(f"expected a table with a kind (from Python: {classes}), not {shown(value)}")
     if "kind" not in value:
-        raise InputError(f"this key is required; use one of: {', '.join(kinds)}", ("kind",))
+        raise MissingKey(f"this key is required; use one of: {', '.join(kinds)}", ("kind",))
     kind = value["kind"]
     if isinstance(kind, str) and kind in kinds:
         return kinds[kind](**value)

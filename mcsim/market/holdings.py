@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.hazards import hazards_of
+from mcsim.market.market import Market
 from mcsim.market.pool import Pool
+from mcsim.market.rates import Hazards
 from mcsim.market.recovery import RandomRecovery
 
 
@@ -29,6 +32,7 @@ class Holdings:
     """Arrays have an entry for each *survivor*. Amounts are fractions of the original notional."""
 
     pool: Pool
+    market: Market
     places: Ints  # in the pool
     weights: Floats
     severities: Floats  # the expected share of its notional that a name loses
@@ -72,9 +76,23 @@ class Holdings:
     def _taken(self) -> Floats:
         return np.minimum(np.arange(self.names + 1) * self.steps.weight, self.room)
 
+    @property
+    def hazards(self) -> Hazards:
+        every = hazards_of(self.pool, self.market)
+        return every._replace(rates=every.rates[self.places])
+
     def of_survivors(self, values: float | Sequence[float]) -> Floats:
         """From one value for all names, or one for each."""
         return np.broadcast_to(np.asarray(values, float), self.pool._size)[self.places]
+
+    def averaged(self) -> "Holdings":
+        """The nearest pool of names that are alike."""
+        if self.alike:
+            return self
+        severity = self.weights @ self.severities / self.weights.sum()
+        return replace(
+            self, weights=np.full(self.names, self.weights.mean()), severities=np.full(self.names, severity)
+        )
 
     def in_loss_units(self, units: int) -> "Holdings":
         """For a model of the loss itself: stand-in names that each lose 1/`units`, until all is lost."""
@@ -89,16 +107,13 @@ class Holdings:
         )
 
 
-def holdings_of(pool: Pool) -> Holdings:
-    weights = np.array(pool.weights or np.ones(pool._size))
-    weights /= weights.sum()
-    recovery = pool.recovery._mean if isinstance(pool.recovery, RandomRecovery) else pool.recovery
-    severities = 1 - np.broadcast_to(recovery, pool._size)
+def holdings_of(pool: Pool, market: Market) -> Holdings:
+    weights, severities = pool._shares, pool._severities
     gone = np.zeros(pool._size, bool)
     gone[list(pool._gone)] = True
     defaulted = math.fsum(weights[gone])
     loss = math.fsum((weights * severities)[gone]) if pool.loss is None else pool.loss
-    return Holdings(pool, np.flatnonzero(~gone), weights[~gone], severities[~gone], loss, defaulted)
+    return Holdings(pool, market, np.flatnonzero(~gone), weights[~gone], severities[~gone], loss, defaulted)
 
 
 def all_equal(values: float | Sequence[float] | Floats) -> bool:

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
 from mcsim.inputs.fields import (
     LABEL,
+    Label,
     Level,
     fraction,
     is_list,
@@ -23,6 +26,7 @@ from mcsim.inputs.fields import (
 from mcsim.inputs.limits import MAX_NAMES
 from mcsim.inputs.spec import Spec, of_kind
 from mcsim.market.recovery import BetaRecovery, DiscreteRecovery, RandomRecovery
+from mcsim.market.spreads import HAZARD_RATE, HazardCurve, Spreads
 
 TIE = 1e-14
 """A pool loss this close to a strike or trigger is on it, whichever way the arithmetic rounded."""
@@ -46,6 +50,16 @@ def _read_recovery(value: object) -> object:
     if isinstance(value, Mapping | RandomRecovery):
         return of_kind(value, RandomRecovery, BetaRecovery, DiscreteRecovery)
     return one_or_list(fraction(0, 1, below=True), MAX_NAMES).func(value)
+
+
+def _read_hazard(value: object) -> object:
+    if value is None or isinstance(value, HazardCurve):
+        return value
+    return (
+        HazardCurve(**value)
+        if isinstance(value, Mapping)
+        else one_or_list(HAZARD_RATE, MAX_NAMES).func(value)
+    )
 
 
 def _read_defaults(value: object) -> object:
@@ -72,11 +86,19 @@ class Pool(Spec):
     ) = None
     """Each name's notional, in any unit: its share is this over their sum. By default all are equal."""
 
-    hazard_rate: (
-        Annotated[float | tuple[float, ...], one_or_list(fraction(0, 10, usual=("bp", "%")), MAX_NAMES)]
-        | None
-    ) = None
-    """A year: one, or one for each name. For the Gaussian copula; other models have their own."""
+    sectors: Annotated[tuple[Label, ...], sized(1, MAX_NAMES)] | None = None
+    """One for each name. They group the names in results, and change no price."""
+
+    hazard_rate: Annotated[float | tuple[float, ...] | HazardCurve | None, BeforeValidator(_read_hazard)] = (
+        None
+    )
+    """A year: one, one for each name, or one curve. For the Gaussian copula; other models have their own."""
+
+    spreads: Annotated[tuple[Spreads, ...], sized(1, MAX_NAMES)] | None = None
+    """Each name's CDS quotes. They give the copula its hazard rates, and a time-changed fit its barriers."""
+
+    index_spreads: Spreads | None = None
+    """With these, the names' hazard rates are scaled until the index has these par spreads."""
 
     defaults: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_read_defaults)] = None
     """The names already in default, or how many if all names are alike."""
@@ -91,8 +113,15 @@ class Pool(Spec):
                 raise InputError(
                     f"{shown(label)} comes twice; give each name its own label", ("names", place)
                 )
-        for key in "recovery", "weights", "hazard_rate":
+        for key in "recovery", "weights", "sectors", "hazard_rate", "spreads":
             require_count(getattr(self, key), self._size, "name", key)
+        if self.spreads and self.hazard_rate is not None:
+            raise InputError(
+                "the names' spreads already give their hazard rates; remove this key", ("hazard_rate",)
+            )
+        if self.index_spreads is not None and not (self.spreads and self.index_spreads):
+            problem = "this scales the names' own spreads to the index's; give both, or remove this key"
+            raise InputError(problem, ("index_spreads",))
         if len(self._gone) >= self._size:
             raise InputError(f"no name of {self._size} is left; leave at least one alive", ("defaults",))
         self._check_loss()
@@ -104,8 +133,7 @@ class Pool(Spec):
                 problem = "a random recovery does not say what the past defaults lost; add this key"
                 raise InputError(problem, ("loss",))
             return
-        weights = self.weights or (1.0,) * self._size
-        defaulted = sum(weights[place] for place in self._gone) / sum(weights)
+        defaulted = float(self._shares[list(self._gone)].sum())
         if self.loss > defaulted + 1e-12:
             raise InputError(
                 f"{percent(self.loss)} is more than the {percent(defaulted)} of the pool that has "
@@ -116,6 +144,19 @@ class Pool(Spec):
     @property
     def _size(self) -> int:
         return self.names if isinstance(self.names, int) else len(self.names)
+
+    @property
+    def _shares(self) -> Floats:
+        weights = np.array(self.weights or np.ones(self._size))
+        return weights / weights.sum()
+
+    @property
+    def _severities(self) -> Floats:
+        recovery = self.recovery._mean if isinstance(self.recovery, RandomRecovery) else self.recovery
+        return 1 - np.broadcast_to(recovery, self._size)
+
+    def _called(self, place: int) -> str:
+        return f"name {shown(self.names[place] if isinstance(self.names, tuple) else place)}"
 
     @cached_property
     def _labels(self) -> dict[str, int]:

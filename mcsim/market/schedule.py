@@ -2,20 +2,42 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.inputs.arrays import Floats
+from mcsim.inputs.times import DAYS_A_YEAR, Day
+from mcsim.market.conventions import PERIODS_A_YEAR, Conventions
+from mcsim.market.dates import business_days_after, coupon_dates, following
+from mcsim.market.market import Market
+from mcsim.market.rates import Forwards
 
 SAME_TIME = 1e-9
 """Years. Times this close, about 30 ms, differ only by rounding."""
 
+_DAY = 1 / DAYS_A_YEAR
+
+
+class Calendar(NamedTuple):
+    """What a dated trade has besides its times."""
+
+    today: date
+    maturity: date
+    full_first_coupon: bool
+    settlement_days: int
+
+    def years(self, *days: date, less: int = 0) -> Floats:
+        return np.array([(day - self.today).days - less for day in days]) / DAYS_A_YEAR
+
 
 @dataclass(frozen=True)
 class Schedule:
-    """Coupon periods counted back from maturity, so that only the first can be short.
+    """Without a calendar, equal periods count back from maturity, so that only the first can be short.
 
+    With one, a period ends the day before its coupon date, and the last ends with the day of maturity.
     Trades with equal schedules share the work of discounting each default.
     """
 
@@ -24,26 +46,85 @@ class Schedule:
     periods_a_year: int
     accrual_on_default: bool
     protection_at_default: bool
-    rate: float
+    forwards: Forwards
+    accrual_rate: float  # of a unit coupon, in a year of model time
+    calendar: Calendar | None
+
+    @cached_property
+    def _periods(self) -> tuple[float, Floats, Floats]:
+        """When the first coupon starts to accrue, when each period ends, and when it is paid."""
+        if (days := self.calendar) is None:
+            periods = math.ceil((self.maturity - self.start - SAME_TIME) * self.periods_a_year)
+            ends = self.maturity - np.arange(periods - 1, -1, -1) / self.periods_a_year
+            return self.start, ends, ends
+        coupons = coupon_dates(days.today, days.maturity, self.periods_a_year)
+        ends = np.append(days.years(*coupons, less=1), self.maturity)
+        payments, first = (
+            days.years(*coupons, following(days.maturity)),
+            (ends < self.start + SAME_TIME).sum(),
+        )
+        full = days.full_first_coupon and self.start == 0
+        return float(ends[first - 1]) if full else self.start, ends[first:], payments[first:]
 
     @cached_property
     def dates(self) -> Floats:
-        """`start`, then each coupon date. Period i is dates[i] <= t < dates[i + 1]."""
-        periods = math.ceil((self.maturity - self.start - SAME_TIME) * self.periods_a_year)
-        coupon_dates = self.maturity - np.arange(periods - 1, -1, -1) / self.periods_a_year
-        return np.concatenate([[self.start], coupon_dates])
+        """`start`, then each period's end. Period i is dates[i] <= t < dates[i + 1]."""
+        return np.append(self.start, self._periods[1])
+
+    @cached_property
+    def accrual_starts(self) -> Floats:
+        return np.append(self._periods[0], self.dates[1:-1])
+
+    @cached_property
+    def default_accrual_starts(self) -> Floats:
+        """A default pays for the whole of its day, which on average is half a day more."""
+        return self.accrual_starts - (_DAY / 2 if self.calendar else 0.0)
+
+    def period_of(self, times: Floats) -> np.ndarray:
+        return np.searchsorted(self.dates[1:-1], times, "right")
+
+    def accrued(self, times: Floats) -> Floats:
+        """The part of a unit coupon that has been earned and not yet paid."""
+        return self.accrual_rate * (times - self.accrual_starts[self.period_of(times)])
+
+    @cached_property
+    def accrued_today(self) -> float:
+        return self.accrual_rate * (self.start - self._periods[0])
+
+    @cached_property
+    def settlement_discount(self) -> float:
+        if (days := self.calendar) is None:
+            return 1.0
+        return float(self.discount(days.years(business_days_after(days.today, days.settlement_days)))[0])
+
+    @cached_property
+    def rebate(self) -> float:
+        """Today's value of that accrued premium, which the buyer gets back. A clean annuity is net of it."""
+        return self.accrued_today * self.settlement_discount
 
     def discount(self, times: Floats) -> Floats:
-        return np.exp(-self.rate * times)
+        return self.forwards.discount(times)
+
+    def cells(self, knots: Floats) -> Floats:
+        """The dates, with any of `knots` and of the curve's that fall between them."""
+        knots = np.union1d(knots, self.forwards.knots)
+        inside = knots[(knots > self.start) & (knots < self.maturity)]
+        return np.union1d(
+            self.dates, inside[np.abs(inside[:, None] - self.dates).min(axis=1) > SAME_TIME / 1e4]
+        )
 
     @cached_property
     def largest_discount(self) -> float:
-        return float(self.discount(self.dates).max())
+        return float(max(self.discount(self.cells(np.empty(0))).max(), self.payment_discounts.max()))
+
+    @cached_property
+    def payment_discounts(self) -> Floats:
+        return self.discount(self._periods[2])
 
     @cached_property
     def coupon_values(self) -> Floats:
         """Today's value of each period's unit coupon on the whole notional."""
-        return np.diff(self.dates) * self.discount(self.dates[1:])
+        return self.accrual_rate * (self.dates[1:] - self.accrual_starts) * self.payment_discounts
 
     @cached_property
     def annuities(self) -> Floats:
@@ -60,3 +141,24 @@ class Schedule:
         dates = self.dates if others is None else np.union1d(self.dates, others)
         nearest = dates[np.searchsorted((dates[:-1] + dates[1:]) / 2, times)]
         return np.where(np.abs(nearest - times) < SAME_TIME, nearest, times)
+
+
+def schedule_of(start: float, maturity: float, conventions: Conventions, market: Market) -> Schedule:
+    """A maturity that was written as a date or a tenor makes it a dated one."""
+    calendar = None
+    if isinstance(maturity, Day) and market.valuation_date:
+        settlement_days = 3 if conventions.settlement_days is None else conventions.settlement_days
+        calendar = Calendar(
+            market.valuation_date, maturity.date, conventions.first_coupon != "short", settlement_days
+        )
+    day_count = conventions.day_count or ("ACT/360" if calendar else "ACT/365F")
+    return Schedule(
+        start=float(start),
+        maturity=float(maturity),
+        periods_a_year=PERIODS_A_YEAR[conventions.frequency],
+        accrual_on_default=conventions.accrual_on_default,
+        protection_at_default=conventions.protection_paid == "at-default",
+        forwards=market._forwards,
+        accrual_rate=DAYS_A_YEAR / 360 if day_count == "ACT/360" else 1.0,
+        calendar=calendar,
+    )

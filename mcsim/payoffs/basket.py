@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.inputs.errors import InputError, shown
+from mcsim.inputs.errors import InputError
 from mcsim.payoffs.exact.baskets import basket_legs
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import Swap
@@ -50,6 +50,5 @@ def members_of(places: Sequence[int], setting: Setting) -> tuple[int, ...] | Non
     """Which survivors these names are, unless all are alike."""
     holdings, pool = setting.holdings, setting.holdings.pool
     for place in sorted(set(places) & set(pool._gone)) if isinstance(pool.defaults, tuple) else ():
-        name = pool.names[place] if isinstance(pool.names, tuple) else place
-        raise InputError(f"name {shown(name)} is already in default; use only names that are alive")
+        raise InputError(f"{pool._called(place)} is already in default; use only names that are alive")
     return None if setting.all_alike else tuple(np.searchsorted(holdings.places, places).tolist())

@@ -9,7 +9,7 @@ from mcsim.engine.estimates import Measure, linear
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.market.schedule import Schedule
-from mcsim.payoffs.exact.curves import leg_weights
+from mcsim.market.standard import flat_hazard, flat_legs
 from mcsim.payoffs.exercise import PAYOFF, OptionTerms
 from mcsim.payoffs.terms import ANNUITY, PROTECTION
 
@@ -20,20 +20,10 @@ _LEAST_TIME_VALUE = 1e-8
 
 def strike_annuity(strike: float, severity: float, schedule: Schedule) -> float:
     """Today's value of the annuity from expiry, at the flat hazard rate whose par spread is then `strike`."""
-    from scipy.optimize import brentq
-
-    times, on_paid, on_outstanding = leg_weights(schedule, np.empty(0))
-
-    def legs(hazard: float) -> tuple[float, float]:
-        alive = np.exp(-hazard * (times - schedule.start))
-        return severity * float(on_paid @ (1 - alive)), float(on_outstanding @ alive)
-
-    def excess(hazard: float) -> float:
-        return float(np.dot(legs(hazard), [1, -strike]))
-
-    if excess(50.0) <= 0:
+    hazard = flat_hazard(schedule, severity, strike)
+    if hazard > 50:
         raise InputError("no hazard rate gives this spread at the pool's recovery; lower it", ("strike",))
-    return legs(brentq(excess, 0.0, 50.0, xtol=1e-14))[1]
+    return flat_legs(schedule, hazard)[1]
 
 
 def implied_volatility(legs: Floats, terms: OptionTerms) -> Measure | None:

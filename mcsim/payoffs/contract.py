@@ -11,9 +11,10 @@ from mcsim.engine.estimates import Measure
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located, shown, suggestion
-from mcsim.inputs.fields import Label, Years, fraction, number
+from mcsim.inputs.fields import Label, fraction, number
 from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.spec import Spec
+from mcsim.inputs.times import Years
 from mcsim.payoffs.setting import Setting
 
 _EXPECTED = {
@@ -28,11 +29,15 @@ _EXPECTED = {
     "collateral_spread": fraction(-10, 10, usual=("bp",)),
     "forward_spread": fraction(-1, 10, usual=("bp",)),
     "implied_volatility": fraction(0, 10),
+    "accrued": fraction(0, 1),
+    "accrued_amount": number(0, 1e30),
+    "cash_amount": number(-1e30, 1e30),
     "risky_pv": number(-1e30, 1e30, units=True),
     "counterparty_adjustment": number(-1e30, 1e30, units=True),
 }
 """Wide ranges for the user's own figures, which catch a forgotten unit."""
 
+CASH_MEASURES = "accrued", "accrued_amount", "cash_amount"
 _RISKY = "risky_pv", "counterparty_adjustment"
 
 
@@ -50,7 +55,7 @@ class Contract(Spec):
     kind: str
 
     maturity: Years
-    """Years from today."""
+    """Years from today; or a date or tenor, which gives the trade the market's calendar."""
 
     notional: Annotated[float, number(1e-9, 1e18, unit="(to sell, set side)")] = 1.0
     """In money. Only `pv` scales with it."""

@@ -1,11 +1,11 @@
 """The forward-starting tranche."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
-from mcsim.inputs.fields import Flag, number
-from mcsim.inputs.limits import MAX_YEARS
+from mcsim.inputs.fields import Flag
+from mcsim.inputs.times import YearsFromNow
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import PoolSwap
 from mcsim.payoffs.terms import TrancheTerms
@@ -17,8 +17,8 @@ class ForwardTranche(Tranched, PoolSwap):
 
     kind: Literal["forward-tranche"] = "forward-tranche"
 
-    start: Annotated[float, number(0, MAX_YEARS, unit="(years)")]
-    """Years from today."""
+    start: YearsFromNow
+    """Years from today, a date or a tenor."""
 
     reset: Flag = False
     """Whether both strikes move up by the pool loss at `start`. If not, earlier losses erode it unpaid."""

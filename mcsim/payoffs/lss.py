@@ -1,6 +1,7 @@
 """The leveraged super senior."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,15 +11,17 @@ from mcsim.engine.estimates import Measure, linear
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located
-from mcsim.inputs.fields import Years, number, require_increasing, sized
-from mcsim.inputs.limits import MAX_YEARS, MIN_YEARS
+from mcsim.inputs.fields import number, require_increasing, sized
+from mcsim.inputs.limits import MIN_YEARS
+from mcsim.inputs.times import DAYS_A_YEAR, Date, Years, YearsFromNow, has_dates
 from mcsim.market.pool import TIE
 from mcsim.market.schedule import SAME_TIME, Schedule
+from mcsim.payoffs.contract import CASH_MEASURES
 from mcsim.payoffs.exact.lss import lss_legs
 from mcsim.payoffs.par import par_spread
 from mcsim.payoffs.running import Coupon
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms, clean
 from mcsim.payoffs.tranche import Tranched
 from mcsim.payoffs.triggers import LOSS_LEVEL, SPREAD_LEVEL, SpreadMatrix, StepSchedule, level_or
 from mcsim.payoffs.unwind import (
@@ -47,6 +50,7 @@ class LeveragedSuperSenior(Tranched):
     _MEASURES: ClassVar = (
         *("pv", "par_spread", "gap_risk", "trigger_probability", "expected_loss", "collateral_spread"),
         *(f"trigger_probability_{cause}" for cause in CAUSES),
+        *CASH_MEASURES,
     )
     _LOOKS_MIDWAY: ClassVar = True
 
@@ -72,14 +76,20 @@ class LeveragedSuperSenior(Tranched):
     monitoring: Literal["coupon-dates", "monthly", "weekly"] | None = None
     """When spread and value triggers are watched. By default on coupon dates."""
 
-    unwind_delay: Annotated[float, number(0, MAX_YEARS, unit="(years)")] | None = None
-    """Years from a trigger to the unwind, during which the trade runs on."""
+    unwind_delay: YearsFromNow | None = None
+    """Years, or a tenor such as "10D", from a trigger to the unwind, during which the trade runs on."""
 
     horizons: Annotated[tuple[Years, ...], sized(0, 120)] | None = None
     """Times by which to report the chance of a trigger. By default each whole year before maturity."""
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
+        if isinstance(self.unwind_delay, Date):
+            raise InputError(
+                'this is a length of time; give years, or a tenor such as "10D"', ("unwind_delay",)
+            )
+        if has_dates(self):
+            return self
         for key in "loss_trigger", "spread_trigger":
             with located(key):
                 self._require_before_maturity(getattr(getattr(self, key), "breaks", ()), "breaks")
@@ -125,9 +135,11 @@ class LeveragedSuperSenior(Tranched):
             (losses.breaks, losses.levels) if isinstance(losses, StepSchedule) else ((), [losses])
         )
         spreads = SpreadMatrix(levels=(spreads,)) if isinstance(spreads, float) else spreads
+        tranche = TrancheTerms(schedule, self._strikes(setting))
         return LssTerms(
-            tranche=TrancheTerms(schedule, self._strikes(setting)),
+            tranche=tranche,
             coupon=self.coupon,
+            rebate=schedule.rebate * tranche.quiet_notional(setting.holdings),
             collateral=1 / self.leverage,
             loss_trigger=Barrier(np.array([0.0, *snapped(breaks), self.maturity]), np.array(levels) - TIE),
             spread_trigger=SpreadLevels(
@@ -137,7 +149,7 @@ class LeveragedSuperSenior(Tranched):
             else None,
             value_trigger=self.value_trigger,
             dates=dates,
-            delay=self.unwind_delay or 0.0,
+            delay=float(self.unwind_delay or 0),
             horizons=snapped(self._horizons),
         )
 
@@ -149,7 +161,10 @@ class LeveragedSuperSenior(Tranched):
     def _monitoring_dates(self, schedule: Schedule) -> Floats:
         if not (self.spread_trigger or self.value_trigger):
             return np.empty(0)
-        a_year = {"monthly": 12, "weekly": 52}.get(self.monitoring or "", schedule.periods_a_year)
+        if self.monitoring != "weekly":
+            periods = 12 if self.monitoring == "monthly" else schedule.periods_a_year
+            return schedule.snapped(replace(schedule, periods_a_year=periods).dates[1:-1])
+        a_year = DAYS_A_YEAR / 7 if schedule.calendar else 52
         count = math.ceil((self.maturity - SAME_TIME) * a_year)
         return schedule.snapped(self.maturity - np.arange(count - 1, 0, -1) / a_year)
 
@@ -181,6 +196,8 @@ class LeveragedSuperSenior(Tranched):
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
         terms = self._terms(setting)
         trials = range(terms.first_trial, len(legs), 3)
+        legs = clean(legs, terms.rebate, ANNUITY, *(first + ANNUITY for first in trials))
+        accrued = self.coupon * terms.rebate / terms.tranche.schedule.settlement_discount
         par = par_spread(legs, trials, terms.tranche.schedule.no_annuity, concave=not self.value_trigger)
         gap, value = linear(legs, {GAP: 1}), linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
         return {
@@ -196,5 +213,6 @@ class LeveragedSuperSenior(Tranched):
             },
             "expected_loss": linear(legs, {SELLER_PAYS: self.leverage}),
             **({"collateral_spread": par.times(self.leverage)} if par else {}),
+            **self._cash_measures(value, accrued, setting),
             **self._risky_measures(value, linear(legs, {ADJUSTMENT: 1}), setting),
         }

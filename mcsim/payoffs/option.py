@@ -8,7 +8,8 @@ from pydantic import model_validator
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.inputs.fields import Flag, Years, fraction
+from mcsim.inputs.fields import Flag, fraction
+from mcsim.inputs.times import Years
 from mcsim.payoffs.black import implied_volatility, strike_annuity
 from mcsim.payoffs.exact.options import option_legs
 from mcsim.payoffs.exercise import ADJUSTMENT, PAYOFF, OptionTerms
@@ -28,7 +29,7 @@ class Option(Running):
     """A payer may buy protection, and a receiver sell it."""
 
     expiry: Years
-    """Years from today."""
+    """Years from today, a date or a tenor."""
 
     strike: Annotated[float, fraction(0, 1, below=True, usual=("bp", "%"))]
     """A running spread."""

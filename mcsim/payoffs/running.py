@@ -7,9 +7,18 @@ from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Flag, fraction
 from mcsim.inputs.limits import MIN_YEARS
 from mcsim.inputs.spec import given
-from mcsim.market.conventions import PERIODS_A_YEAR, Conventions, Frequency, ProtectionPaid
-from mcsim.market.schedule import Schedule
-from mcsim.payoffs.contract import Contract
+from mcsim.inputs.times import Day, has_dates
+from mcsim.market.conventions import (
+    FOR_DATES,
+    Conventions,
+    DayCount,
+    FirstCoupon,
+    Frequency,
+    ProtectionPaid,
+    SettlementDays,
+)
+from mcsim.market.schedule import Schedule, schedule_of
+from mcsim.payoffs.contract import CASH_MEASURES, Contract
 from mcsim.payoffs.exact.risky import no_risky_formula
 from mcsim.payoffs.setting import Setting
 
@@ -21,7 +30,10 @@ class Running(Contract):
     amortise_recoveries: Flag | None = None
     protection_paid: ProtectionPaid | None = None
     frequency: Frequency | None = None
-    """These four override the scenario's Conventions."""
+    day_count: DayCount | None = None
+    first_coupon: FirstCoupon | None = None
+    settlement_days: SettlementDays | None = None
+    """These override the scenario's Conventions."""
 
     counterparty_risk: Flag | None = None
     """Whether to report a risky value too. By default, if the model has a counterparty."""
@@ -31,23 +43,22 @@ class Running(Contract):
         return 0.0
 
     def _conventions(self, setting: Setting) -> Conventions:
-        own = {key: getattr(self, key) for key in Conventions.model_fields}
-        return setting.conventions.replace(**given(own))
+        own = given({key: getattr(self, key) for key in Conventions.model_fields})
+        return setting.conventions.replace(**own) if own else setting.conventions
 
     def _schedule(self, setting: Setting) -> Schedule:
-        conventions = self._conventions(setting)
-        return Schedule(
-            start=self._start,
-            maturity=self.maturity,
-            periods_a_year=PERIODS_A_YEAR[conventions.frequency],
-            accrual_on_default=conventions.accrual_on_default,
-            protection_at_default=conventions.protection_paid == "at-default",
-            rate=setting.market.rate,
+        key = self._start, self.maturity, isinstance(self.maturity, Day), self._conventions(setting)
+        return setting.memo.once(
+            key, lambda: schedule_of(self._start, self.maturity, key[-1], setting.market)
         )
 
     def _check(self, setting: Setting) -> None:
         if self._LOOKS_MIDWAY and (reason := setting.model._why_no_dynamics()):
             raise InputError(reason)
+        for key in FOR_DATES:
+            if getattr(self, key) is not None and not self._settles(setting):
+                problem = "this is for a trade that starts today, with a date or tenor as its maturity"
+                raise InputError(f"{problem}; remove it", (key,))
         for measure in self.expected or ():
             if not self._can_report(measure, setting):
                 raise InputError(
@@ -58,10 +69,28 @@ class Running(Contract):
             raise InputError(problem, ("counterparty_risk",))
 
     def _can_report(self, measure: str, setting: Setting) -> bool:
+        if measure in CASH_MEASURES:
+            return self._settles(setting)
         return measure in self._MEASURES or self._exposed(setting)
 
+    def _settles(self, setting: Setting) -> bool:
+        """Whether it is a dated trade that starts today, and so has accrued premium and a settlement date."""
+        return self._start == 0 and self._schedule(setting).calendar is not None
+
+    def _cash_measures(self, value: Measure, accrued: float, setting: Setting) -> dict[str, Measure]:
+        """From the buyer's clean value of a unit of notional, and the premium accrued on that."""
+        if not self._settles(setting):
+            return {}
+        upfront = value.times(1 / self._schedule(setting).settlement_discount)
+        certain = Measure(accrued, 0 * value.gradient)
+        return {
+            "accrued": certain,
+            "accrued_amount": certain.times(self.notional),
+            "cash_amount": upfront._replace(value=upfront.value - accrued).times(self._signed_notional),
+        }
+
     def _require_start_before_maturity(self, key: str) -> None:
-        if self.maturity - self._start < MIN_YEARS * (1 - 1e-9):
+        if not has_dates(self) and self.maturity - self._start < MIN_YEARS * (1 - 1e-9):
             raise InputError(
                 f"{self._start:g} is not before maturity, {self.maturity:g}; both count from today, "
                 f"so make it at least {MIN_YEARS:g} years before maturity",

@@ -16,10 +16,13 @@ from mcsim.market.market import Market
 class Setting:
     model: Model
     holdings: Holdings
-    market: Market
     conventions: Conventions
     large_pool: bool = False
     memo: Memo = field(default_factory=Memo)
+
+    @property
+    def market(self) -> Market:
+        return self.holdings.market
 
     @cached_property
     def law(self) -> Law:

@@ -8,30 +8,41 @@ import numpy as np
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
+from mcsim.payoffs.contract import CASH_MEASURES
 from mcsim.payoffs.exact.by_count import tranche_by_count
 from mcsim.payoffs.exact.risky import risky_legs
 from mcsim.payoffs.exact.tranches import tranche_legs
 from mcsim.payoffs.running import Coupon, Running
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms
+from mcsim.payoffs.terms import ANNUITY, PROTECTION, TrancheTerms, clean
 
 
 class Swap(Running):
-    _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity")
+    _MEASURES: ClassVar = ("pv", "par_spread", "upfront", "protection", "annuity", *CASH_MEASURES)
 
     coupon: Coupon = 0.0
     """The running spread that the buyer pays, a year."""
 
+    def _outstanding(self, setting: Setting) -> float:
+        """The notional today, on which premium has accrued."""
+        return 1.0
+
     def _measures(self, legs: Floats, setting: Setting) -> dict[str, Measure]:
-        has_par = legs[ANNUITY] > self._schedule(setting).no_annuity
-        upfront = linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
+        schedule, outstanding = self._schedule(setting), self._outstanding(setting)
+        legs = clean(legs, schedule.rebate * outstanding, ANNUITY)
+        value = linear(legs, {PROTECTION: 1, ANNUITY: -self.coupon})
         return {
-            "pv": upfront.times(self._signed_notional),
-            **({"par_spread": ratio(legs, PROTECTION, ANNUITY)} if has_par else {}),
-            "upfront": upfront,
+            "pv": value.times(self._signed_notional),
+            **(
+                {"par_spread": ratio(legs, PROTECTION, ANNUITY)}
+                if legs[ANNUITY] > schedule.no_annuity
+                else {}
+            ),
+            "upfront": value.times(1 / schedule.settlement_discount if self._settles(setting) else 1),
             "protection": linear(legs, {PROTECTION: 1}),
             "annuity": linear(legs, {ANNUITY: 1}),
-            **self._risky_measures(upfront, linear(legs, {len(legs) - 1: 1}), setting),
+            **self._cash_measures(value, self.coupon * schedule.accrued_today * outstanding, setting),
+            **self._risky_measures(value, linear(legs, {len(legs) - 1: 1}), setting),
         }
 
     def _with_adjustment(self, legs: Floats, paid: Floats, outstanding: Floats, setting: Setting) -> Floats:
@@ -45,6 +56,9 @@ class PoolSwap(Swap):
 
     @abstractmethod
     def _terms(self, setting: Setting) -> TrancheTerms: ...
+
+    def _outstanding(self, setting: Setting) -> float:
+        return self._terms(setting).quiet_notional(setting.holdings)
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.risky import RiskySwapPayoff

@@ -14,6 +14,13 @@ PROTECTION, ANNUITY = range(2)
 """The legs of every swap, in order."""
 
 
+def clean(legs: Floats, rebate: float, *annuities: int) -> Floats:
+    """`legs`, with the refund of accrued premium taken off those that are annuities."""
+    legs = legs.copy()
+    legs[list(annuities)] -= rebate
+    return legs
+
+
 class Strikes(NamedTuple):
     attach: float
     detach: float

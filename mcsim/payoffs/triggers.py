@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, model_validator
 
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
-from mcsim.inputs.fields import Years, fraction, is_list, one_or_list, require_increasing, sized
-from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH, MIN_YEARS
+from mcsim.inputs.fields import fraction, is_list, one_or_list, require_increasing, sized
+from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH
 from mcsim.inputs.spec import Spec
+from mcsim.inputs.times import Years, require_ascending
 
 LOSS_LEVEL = fraction(MIN_WIDTH, 1)
 SPREAD_LEVEL = fraction(MIN_WIDTH, 1, below=True, usual=("bp", "%"))
@@ -29,7 +30,7 @@ class StepSchedule(Spec):
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
-        require_increasing(self.breaks, "breaks", MIN_YEARS)
+        require_ascending(self.breaks, "breaks")
         _require_one_more(self.levels, self.breaks, "breaks", "from today and the last to maturity")
         return self
 
@@ -55,7 +56,7 @@ class SpreadMatrix(Spec):
             raise InputError(
                 'with loss_breaks each row is a list; write one row as [["300bp", "200bp"]]', ("levels",)
             )
-        require_increasing(self.breaks, "breaks", MIN_YEARS)
+        require_ascending(self.breaks, "breaks")
         require_increasing(self.loss_breaks, "loss_breaks")
         _require_one_more(self.levels, self.breaks, "breaks", "from today and the last to maturity")
         for place, row in enumerate(self.levels):

@@ -47,6 +47,7 @@ class Unwinds(NamedTuple):
 class LssTerms:
     tranche: TrancheTerms
     coupon: float
+    rebate: float  # of a unit coupon. Legs leave it out
     collateral: float
     loss_trigger: Barrier
     spread_trigger: SpreadLevels | None
@@ -86,10 +87,8 @@ class LssTerms:
             np.searchsorted(breaks, time, "right"), np.searchsorted(loss_breaks - TIE, loss, "right")
         ]
         schedule = self.tranche.schedule
-        accrued = time - schedule.dates[np.searchsorted(schedule.dates, time, "right") - 1]
-        return (legs[0] >= level * (legs[1] - alive * accrued * schedule.discount(np.array(time)))) | (
-            alive < 1e-12
-        )
+        accrued = alive * schedule.accrued(time) * schedule.discount(time)
+        return (legs[0] >= level * (legs[1] - accrued)) | (alive < 1e-12)
 
     def value_reached(self, at: Unwinds, coupon: float) -> NDArray[np.bool_]:
         assert self.value_trigger

@@ -1,6 +1,6 @@
 """The contagion model's inputs."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,6 +9,7 @@ from mcsim.engine.chain import CountChain
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.states import StateSpace
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Intensity, IntensityJump, require_increasing, sized, whole
@@ -75,6 +76,12 @@ class Contagion(Model):
         from mcsim.models.contagion.simulation import ContagionSimulator
 
         return ContagionSimulator(self._rates_to_come(holdings), holdings, horizon, seed)
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        from mcsim.models.contagion.fit import ContagionFitter
+
+        return ContagionFitter(keys, targets).fit()
 
     def _law(self, holdings: Holdings) -> CountChain:
         return ContagionChain(self._rates_to_come(holdings))

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri_exp
@@ -12,18 +14,24 @@ from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.inputs.fields import percent
 from mcsim.market.pool import TIE
+from mcsim.market.rates import Hazards
 
 _FAR = 8.5
 """Standard deviations, beyond which a normal has under 1e-17."""
 
 
 class CopulaLaw(FactorLaw):
-    def __init__(self, hazards: Floats, correlation: float) -> None:
-        require_exact_size(len(hazards))
-        self._hazards, self._names = np.unique(hazards, return_inverse=True)
+    def __init__(self, hazards: Hazards, correlation: float) -> None:
+        require_exact_size(len(hazards.rates))
+        distinct, names = np.unique(hazards.rates, axis=0, return_inverse=True)
+        self.knots, self._hazards, self._names = (
+            hazards.knots,
+            hazards._replace(rates=distinct),
+            names.ravel(),
+        )
         self._residual = math.sqrt(1 - correlation)
         # Given the factor the loss still varies, which smooths a payoff's kinks over about this step.
-        step = min(0.25, 1.1 / math.sqrt(len(hazards))) * self._residual / math.sqrt(correlation + 1e-300)
+        step = min(0.25, 1.1 / math.sqrt(names.size)) * self._residual / math.sqrt(correlation + 1e-300)
         factor = np.linspace(-_FAR, _FAR, math.ceil(2 * _FAR / min(step, 0.5)) + 1)
         self._shifts, self._weights = math.sqrt(correlation) * factor, np.exp(-(factor**2) / 2)
         self._weights /= self._weights.sum()
@@ -35,8 +43,9 @@ class CopulaLaw(FactorLaw):
             distances = (thresholds - shifts[:, None]) / self._residual
             rule = Conditional(weights, ndtr(distances)[:, self._names])
             if flux:
-                ratio = np.exp((thresholds**2 - distances**2) / 2 - self._hazards * time) / self._residual
-                rule = rule._replace(flux=(weights[:, None] * self._hazards * ratio)[:, self._names])
+                ratio = np.exp((thresholds**2 - distances**2) / 2 - self._hazards.cumulated(time))
+                rates = weights[:, None] * self._hazards.at(time) * ratio / self._residual
+                rule = rule._replace(flux=rates[:, self._names])
             yield rule
 
     def given_factor_since(self, start: float, time: float) -> tuple[Conditional, Floats]:
@@ -46,7 +55,7 @@ class CopulaLaw(FactorLaw):
         return Conditional(weights, now), before
 
     def _thresholds(self, time: float) -> Floats:
-        return np.clip(-ndtri_exp(-self._hazards * time), -30, 30)  # as good as infinite
+        return np.clip(-ndtri_exp(-self._hazards.cumulated(time)), -30, 30)  # as good as infinite
 
     def _nodes(self, thresholds: Floats) -> tuple[Floats, Floats]:
         """The rule, with the nodes at which no name's fate is in doubt merged into its two ends."""
@@ -60,28 +69,42 @@ class CopulaLaw(FactorLaw):
         return self._shifts[first : last + 1], weights
 
 
-class BaseCorrelationLaws(Law):
-    def __init__(
-        self, hazards: Floats, strikes: Sequence[float], correlations: Sequence[float], loss: float
-    ) -> None:
-        """`loss` is the pool's so far."""
-        self._loss = loss
-        self._hazards, self._strikes, self._correlations = hazards, strikes, correlations
-        self._laws: dict[float, CopulaLaw] = {}
+class Curve(NamedTuple):
+    maturity: float | None
+    strikes: Sequence[float]
+    correlations: Sequence[float]
 
-    def for_strike(self, strike: float | None) -> Law:
-        lowest, highest = self._strikes[0], self._strikes[-1]
-        if strike is None:
-            raise NoExactPrice(
-                "base correlation is only for tranches whose strikes stay put", "give one correlation"
-            )
-        if self._loss + TIE < strike < 1 and not lowest - 1e-12 <= strike <= highest + 1e-12:
+    def at(self, strike: float) -> float:
+        lowest, highest = self.strikes[0], self.strikes[-1]
+        if not lowest - 1e-12 <= strike <= highest + 1e-12:
             raise NoExactPrice(
                 f"the base correlations run from {percent(lowest)} to {percent(highest)}",
                 f"add one at {percent(strike)} to model.correlation",
             )
+        return float(np.interp(strike, self.strikes, self.correlations))
+
+
+class BaseCorrelationLaws(Law):
+    def __init__(self, hazards: Hazards, curves: Sequence[Curve], loss: float) -> None:
+        """`loss` is the pool's so far."""
+        self._curves, self._loss, self._law = curves, loss, cache(partial(CopulaLaw, hazards))
+
+    def for_strike(self, strike: float | None, maturity: float) -> Law:
+        if strike is None:
+            raise NoExactPrice(
+                "base correlation is only for tranches whose strikes stay put", "give one correlation"
+            )
         # The whole pool's expected loss is the same at any correlation, as is a tranche that has gone.
-        correlation = float(np.interp(strike, self._strikes, self._correlations))
-        if correlation not in self._laws:
-            self._laws[correlation] = CopulaLaw(self._hazards, correlation)
-        return self._laws[correlation]
+        if not self._loss + TIE < strike < 1:
+            return self._law(0.0)
+        maturities = [curve.maturity or maturity for curve in self._curves]
+        if not maturities[0] - 1e-9 <= maturity <= maturities[-1] + 1e-9:
+            raise NoExactPrice(
+                f"the base correlations are for maturities from {maturities[0]:g} to {maturities[-1]:g} "
+                "years",
+                f"add a curve for {maturity:g} to model.correlation",
+            )
+        weights = [np.interp(maturity, maturities, row) for row in np.eye(len(maturities))]
+        return self._law(
+            sum(w * curve.at(strike) for w, curve in zip(weights, self._curves, strict=True) if w > 1e-9)
+        )

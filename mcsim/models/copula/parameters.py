@@ -1,26 +1,28 @@
 """The Gaussian copula's inputs."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
-from mcsim.inputs.arrays import Floats
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import (
     fraction,
     is_list,
     percent,
+    read_each,
     read_number,
     require_count,
     require_increasing,
     sized,
 )
-from mcsim.inputs.limits import MAX_KNOTS, MIN_WIDTH
+from mcsim.inputs.limits import MAX_KNOTS, MAX_TENORS, MIN_WIDTH
 from mcsim.inputs.spec import Spec
+from mcsim.inputs.times import Years, require_ascending
 from mcsim.market.holdings import Holdings
 
 MAX_CORRELATION = 0.9999
@@ -42,6 +44,9 @@ class BaseCorrelation(Spec):
     values: Annotated[tuple[Annotated[float, BeforeValidator(_read_value)], ...], sized(1, MAX_KNOTS)]
     """One correlation for each."""
 
+    maturity: Years | None = None
+    """In a list of curves, the maturity of the trades that this one is for."""
+
     @model_validator(mode="after")
     def _check_points(self) -> Self:
         require_increasing(self.detach, "detach")
@@ -49,13 +54,22 @@ class BaseCorrelation(Spec):
         return self
 
 
-def _read_correlation(value: object) -> object:
-    if isinstance(value, BaseCorrelation):
-        return value
-    if isinstance(value, Mapping):
-        return BaseCorrelation(**value)
-    if is_list(value):
+def _read_curve(value: object, *, listed: bool = True) -> BaseCorrelation:
+    if not isinstance(value, Mapping | BaseCorrelation):
         raise InputError('write base correlations as { detach = ["3%", "7%"], values = ["47%", "57%"] }')
+    curve = BaseCorrelation(**dict(value))
+    if listed == (curve.maturity is None):
+        raise InputError("give this key in a list of curves, and only there", ("maturity",))
+    return curve
+
+
+def _read_correlation(value: object) -> object:
+    if isinstance(value, Mapping | BaseCorrelation):
+        return _read_curve(value, listed=False)
+    if is_list(value):
+        curves = read_each(value, _read_curve, 1, MAX_TENORS)
+        require_ascending(tuple(curve.maturity or 0.0 for curve in curves), "maturity")
+        return curves
     return _read_value(value)
 
 
@@ -66,8 +80,10 @@ class GaussianCopula(Model):
 
     kind: Literal["gaussian-copula"] = "gaussian-copula"
 
-    correlation: Annotated[float | BaseCorrelation, BeforeValidator(_read_correlation)]
-    """ρ, between any two names; or a curve of base correlations."""
+    correlation: Annotated[
+        float | BaseCorrelation | tuple[BaseCorrelation, ...], BeforeValidator(_read_correlation)
+    ]
+    """ρ, between any two names; or a curve of base correlations; or one for each of several maturities."""
 
     def _has_names(self) -> bool:
         return True
@@ -75,28 +91,32 @@ class GaussianCopula(Model):
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.copula.simulation import CopulaSimulator
 
-        if isinstance(self.correlation, BaseCorrelation):
+        if not isinstance(self.correlation, float):
             raise InputError(
                 "base correlation prices each strike in a model of its own, so it has no paths; "
                 "price with the analytic method, or give one correlation",
                 ("model", "correlation"),
             )
-        return CopulaSimulator(_hazards(holdings), self.correlation, holdings, horizon, seed)
+        return CopulaSimulator(holdings.hazards, self.correlation, holdings, horizon, seed)
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        from mcsim.models.copula.fit import fit_copula
+
+        return fit_copula(keys, targets)
 
     def _law(self, holdings: Holdings) -> Law:
-        from mcsim.models.copula.law import BaseCorrelationLaws, CopulaLaw
+        from mcsim.models.copula.law import BaseCorrelationLaws, CopulaLaw, Curve
 
-        if isinstance(curve := self.correlation, BaseCorrelation):
-            return BaseCorrelationLaws(_hazards(holdings), curve.detach, curve.values, holdings.loss)
-        return CopulaLaw(_hazards(holdings), curve)
+        if isinstance(given := self.correlation, float):
+            return CopulaLaw(holdings.hazards, given)
+        curves = [
+            Curve(c.maturity, c.detach, c.values) for c in (given if isinstance(given, tuple) else [given])
+        ]
+        return BaseCorrelationLaws(holdings.hazards, curves, holdings.loss)
 
     def _why_no_dynamics(self) -> str:
         return (
             "the Gaussian copula has no spread dynamics, so it cannot say what a trade is worth at a "
             'trigger or an expiry; use a dynamic model, such as "contagion"'
         )
-
-
-def _hazards(holdings: Holdings) -> Floats:
-    assert holdings.pool.hazard_rate is not None
-    return holdings.of_survivors(holdings.pool.hazard_rate)

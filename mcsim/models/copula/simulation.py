@@ -12,12 +12,13 @@ from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.elementary import exp, log, polynomial
 from mcsim.engine.instructions import fma
 from mcsim.engine.jit import inlined, kernel
-from mcsim.engine.lookup import LANES, places_below
+from mcsim.engine.lookup import LANES, last_at_or_below, places_below
 from mcsim.engine.samplers import normal, two_normals
 from mcsim.engine.streams import Purpose, StreamKey, open_stream, open_substream, stream_key
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
+from mcsim.market.rates import Hazards
 
 _TAIL = Chebyshev.interpolate(lambda y: erfcx(math.sqrt(8) * (1 + y) / (1 - y)) / (2 - 2 * y), 21)
 _ODD, _EVEN = (tuple(_TAIL.convert(kind=Polynomial).coef[last::-2]) for last in (-1, -2))
@@ -29,21 +30,28 @@ class _Names(NamedTuple):
 
     thresholds: Floats  # a name defaults by the horizon if its latent variable is below this
     survivors: Ints
-    mean_lives: Floats  # by survivor
+    starts: Floats  # of the stretches of constant hazard rates
+    cumulated: Floats  # (survivor, stretch): the hazard before each
+    mean_lives: Floats  # likewise: one over its rate
 
 
 class CopulaSimulator(PathByPath):
     has_names = True
 
     def __init__(
-        self, hazards: Floats, correlation: float, holdings: Holdings, horizon: float, seed: int
+        self, hazards: Hazards, correlation: float, holdings: Holdings, horizon: float, seed: int
     ) -> None:
         super().__init__(holdings)
         size = 2 * LANES * (holdings.places[-1] // (2 * LANES) + 1)
+        starts = np.append(0.0, hazards.knots)
         self._names = _Names(
-            np.full(size, -np.inf), np.zeros(size, np.int64), 1 / np.maximum(hazards, 1e-300)
+            thresholds=np.full(size, -np.inf),
+            survivors=np.zeros(size, np.int64),
+            starts=starts,
+            cumulated=np.ascontiguousarray(hazards.cumulated(starts).T),
+            mean_lives=np.ascontiguousarray(1 / np.maximum(hazards.rates, 1e-300)),
         )
-        self._names.thresholds[holdings.places] = -ndtri_exp(-hazards * horizon)
+        self._names.thresholds[holdings.places] = -ndtri_exp(-hazards.cumulated(horizon))
         self._names.survivors[holdings.places] = np.arange(holdings.names)
         self._correlation = correlation
         self._keys = stream_key(seed, Purpose.COMMON_FACTOR), stream_key(seed, Purpose.NAMES)
@@ -92,5 +100,8 @@ def _draw(
     for event in range(used):
         draft.time[event] = cumulated_hazard(draft.time[event])
     for event in range(used):
-        draft.time[event] *= names.mean_lives[uint64(draft.mark[event])]
+        name, hazard = uint64(draft.mark[event]), draft.time[event]
+        stretch = last_at_or_below(names.cumulated[name], hazard)
+        wait = (hazard - names.cumulated[name, stretch]) * names.mean_lives[name, stretch]
+        draft.time[event] = names.starts[stretch] + wait
     return True

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from mcsim.inputs.arrays import Floats
-from mcsim.inputs.errors import InputError
+from mcsim.inputs.errors import MissingKey
 from mcsim.inputs.fields import number, require_count
 from mcsim.inputs.limits import MAX_JUMP_RATE
 
@@ -79,7 +79,7 @@ def gamma_jumps(rates: Any, shapes: Any, scales: Any, count: int | None = None) 
     count = count or max(np.size(values) for values in keys.values())
     for key, values in keys.items():
         if values is None:
-            raise InputError("jumps need jump_rate, jump_shape and jump_scale together; add this key", (key,))
+            raise MissingKey("jumps need jump_rate, jump_shape and jump_scale together; add this key", (key,))
         require_count(values, count, each, key)
     return [
         GammaJumps(*row) for row in np.transpose([np.broadcast_to(v, count) for v in keys.values()]).tolist()

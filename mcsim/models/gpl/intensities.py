@@ -11,7 +11,6 @@ from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import (
     Level,
-    Years,
     number,
     one_or_list,
     require_count,
@@ -21,6 +20,7 @@ from mcsim.inputs.fields import (
 )
 from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_INTENSITY, MAX_KNOTS, MAX_OUTCOMES, MIN_YEARS
 from mcsim.inputs.spec import Spec
+from mcsim.inputs.times import Years, has_dates
 from mcsim.models.cox import intensity as cox
 
 Knots = Annotated[tuple[Years, ...], sized(1, MAX_KNOTS)]
@@ -59,7 +59,8 @@ class DeterministicIntensity(ClusterIntensity):
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:
-        self._stretches()
+        if not has_dates(self):
+            self._stretches()
         return self
 
     def _check(self, amplitudes: int) -> None:
@@ -89,7 +90,8 @@ class GammaIntensity(ClusterIntensity):
         require_count(self.scale, len(self.cumulated), "row of cumulated", "scale")
         for place, scales in enumerate(self.scale):
             require_count(scales, len(self.knots), "knot", "scale", place)
-        self._stretches()
+        if not has_dates(self):
+            self._stretches()
         return self
 
     def _check(self, amplitudes: int) -> None:
@@ -119,7 +121,8 @@ class ScenarioIntensity(ClusterIntensity):
         require_count(self.probabilities, len(self.cumulated), "scenario in cumulated", "probabilities")
         require_total_of_one(self.probabilities, "probabilities")
         self._check(len(self.cumulated[0]))
-        self._stretches()
+        if not has_dates(self):
+            self._stretches()
         return self
 
     def _check(self, amplitudes: int) -> None:

@@ -1,6 +1,6 @@
 """The cluster model's inputs."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -8,11 +8,13 @@ from mcsim.engine.law import Law, Mixture
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.states import StateSpace
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import sized, whole
 from mcsim.inputs.limits import MAX_AMPLITUDES, MAX_EXACT_NAMES, MAX_NAMES
 from mcsim.inputs.spec import of_kind
 from mcsim.market.holdings import Holdings
+from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 from mcsim.models.cox.intensity import CALENDAR_TIME
 from mcsim.models.gpl.intensities import (
@@ -55,8 +57,8 @@ class GeneralizedPoisson(Model):
             self.intensity._check(len(self.amplitudes))
         return self
 
-    def _holdings(self, pool: Pool) -> Holdings:
-        holdings = super()._holdings(pool)
+    def _holdings(self, pool: Pool, market: Market) -> Holdings:
+        holdings = super()._holdings(pool, market)
         if self.loss_units is None:
             return holdings
         if holdings.random_recovery:
@@ -83,6 +85,12 @@ class GeneralizedPoisson(Model):
         from mcsim.models.gpl.simulation import cluster_simulator
 
         return cluster_simulator(self.amplitudes, self.intensity._stretches(), holdings, horizon, seed)
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        from mcsim.models.gpl.fit import fit_clusters
+
+        return fit_clusters(keys, targets)
 
     def _law(self, holdings: Holdings) -> Law:
         if isinstance(self.intensity, CIRIntensity):

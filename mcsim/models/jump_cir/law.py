@@ -54,7 +54,7 @@ class LargePoolLaw(TotalsLaw):
             values = sum(amounts.sizes) * np.append(1 - self._draws.spared()[: len(law)], 1.0)
             yield Distribution(values, np.append(law, 1 - law.sum()))
 
-    def for_strike(self, strike: float | None) -> TotalsLaw:
+    def for_strike(self, strike: float | None, maturity: float) -> TotalsLaw:
         if strike is None:
             raise NoExactPrice(
                 "the large-pool approximation covers neither a basket nor a reset", "use the analytic method"

@@ -9,19 +9,19 @@ from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.states import StateSpace
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.fields import (
     Intensity,
     Level,
-    Years,
     number,
     one_or_list,
     require_count,
-    require_increasing,
     sized,
 )
-from mcsim.inputs.limits import MAX_KNOTS, MAX_OUTCOMES, MIN_YEARS
+from mcsim.inputs.limits import MAX_KNOTS, MAX_OUTCOMES
 from mcsim.inputs.spec import Spec, given
+from mcsim.inputs.times import Years, has_dates, require_ascending
 from mcsim.market.holdings import Holdings
 from mcsim.models.cox.intensity import (
     CALENDAR_TIME,
@@ -56,7 +56,7 @@ class Clock(Spec):
 
     @model_validator(mode="after")
     def _check_knots(self) -> Self:
-        require_increasing(self.knots, "knots", MIN_YEARS)
+        require_ascending(self.knots, "knots")
         require_count(self.slopes, len(self.knots), "knot", "slopes")
         return self
 
@@ -133,8 +133,9 @@ class JumpCIR(Model):
 
     @model_validator(mode="after")
     def _check_regimes(self) -> Self:
-        require_increasing([change.start for change in self.changes or ()], "changes", MIN_YEARS)
-        self._intensity()
+        require_ascending(tuple(change.start for change in self.changes or ()), "changes")
+        if not has_dates(self):
+            self._intensity()
         return self
 
     def _model_time(self) -> ModelTime:
@@ -186,6 +187,12 @@ class JumpCIR(Model):
 
     def _draws(self, holdings: Holdings) -> Draws:
         return Draws(self._intensity(), self._model_time(), self._knots(), holdings)
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        from mcsim.models.jump_cir.fit import JumpCIRFitter
+
+        return JumpCIRFitter(keys, targets).fit()
 
     def _law(self, holdings: Holdings) -> Law:
         from mcsim.models.jump_cir.law import FinitePoolLaw

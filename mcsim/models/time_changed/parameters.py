@@ -1,12 +1,13 @@
 """The time-changed model's inputs."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator
 
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
+from mcsim.engine.targets import Fitted, Targets
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import number, one_or_list, read_number, require_count
 from mcsim.inputs.limits import MAX_NAMES
@@ -75,6 +76,12 @@ class TimeChanged(Model):
         if self.sampler == "conditional" or (self.sampler is None and ConditionalSimulator.pays(world)):
             return ConditionalSimulator(world, holdings)
         return DirectSimulator(world, holdings, seed)
+
+    @classmethod
+    def _fit(cls, keys: dict[str, Any], targets: Targets) -> Fitted:
+        from mcsim.models.time_changed.fit import TimeChangedFitter
+
+        return TimeChangedFitter(keys, targets).fit()
 
     def _law(self, holdings: Holdings) -> Law:
         from mcsim.models.time_changed.law.names import TimeChangedLaw

@@ -14,7 +14,9 @@ from mcsim.payoffs.terms import PROTECTION, BasketTerms
 
 def basket_legs(terms: BasketTerms, setting: Setting) -> Floats:
     # One name is as linear as the whole pool, and any law that suits that suits it.
-    return _legs(terms, setting.law.for_strike(1.0 if terms.size == 1 else None), setting)
+    return _legs(
+        terms, setting.law.for_strike(1.0 if terms.size == 1 else None, terms.schedule.maturity), setting
+    )
 
 
 def _legs(terms: BasketTerms, law: Law, setting: Setting) -> Floats:
@@ -33,6 +35,8 @@ def _by_name(terms: BasketTerms, law: TotalsLaw, setting: Setting) -> Floats:
     ones = Amounts(tuple(np.bincount(members, minlength=holdings.names)))
 
     def hit(times: Floats) -> Floats:
+        if terms.size == 1 and law.has_marginals:  # one pass then serves a CDS on every name
+            return np.array(setting.memo.by_time((law, "names"), times, law.by_name))[:, members[0]]
         laws = totals(law, times, ones, None, setting)
         return np.array([np.clip(values - (terms.k - 1), 0, 1) @ chances for values, chances in laws])
 

@@ -18,6 +18,7 @@ class _Flows(NamedTuple):
     """What each rung of a ladder pays from each state, discounted to the rung's start."""
 
     ladder: Ladder
+    rate: float
     losses: Floats
     lost_notional: Floats
     lost_notional_by_wait: Floats
@@ -37,14 +38,16 @@ class _Stretch(NamedTuple):
         flows, schedule = self.flows, self.schedule
         starts = ends - flows.ladder.steps[rung]
         discount = schedule.discount(starts)
-        period_start, period_end = schedule.dates[self.period : self.period + 2, None]
 
         earlier = flows.ladder.transitions[rung] @ legs
-        payment_discount = discount if schedule.protection_at_default else schedule.discount(period_end)
+        payment_discount = (
+            discount if schedule.protection_at_default else schedule.payment_discounts[self.period]
+        )
         earlier[PROTECTION] += payment_discount * flows.losses[rung]
         if schedule.accrual_on_default:
-            accrued = (starts - period_start) * flows.lost_notional[rung] + flows.lost_notional_by_wait[rung]
-            earlier[ANNUITY] += discount * accrued
+            so_far = starts - schedule.default_accrual_starts[self.period]
+            accrued = so_far * flows.lost_notional[rung] + flows.lost_notional_by_wait[rung]
+            earlier[ANNUITY] += schedule.accrual_rate * discount * accrued
         return earlier
 
 
@@ -79,20 +82,19 @@ class Induction:
         """Each stretch from the last to the first, with the legs just before its end and at its start."""
         schedule = self._schedule
         legs = np.zeros((2, *self._paid.shape))
-        flows = None
-        for period, dates in reversed(list(enumerate(pairwise(schedule.dates)))):
-            legs = legs.copy()
-            legs[ANNUITY] += schedule.coupon_values[period] * self._outstanding
-            for start, end in reversed(self._chain.stretches(*dates)):
-                ladder = self._chain.ladder(start, end)
-                if flows is None or flows.ladder is not ladder:
-                    flows = self._flows(ladder)
-                stretch = _Stretch(start, end, schedule, period, flows)
-                at_end, legs = legs, stretch.step_back(0, np.array([end]), legs)
-                yield stretch, at_end, legs
+        flows, edges, period = None, schedule.cells(self._chain.knots), -1
+        for start, end in reversed(list(pairwise(edges))):
+            if period != (period := int(schedule.period_of((start + end) / 2))):
+                legs = legs.copy()
+                legs[ANNUITY] += schedule.coupon_values[period] * self._outstanding
+            ladder, rate = self._chain.ladder(start, end), float(schedule.forwards.after((start + end) / 2))
+            if flows is None or flows.ladder is not ladder or flows.rate != rate:
+                flows = self._flows(ladder, rate)
+            stretch = _Stretch(start, end, schedule, period, flows)
+            at_end, legs = legs, stretch.step_back(0, np.array([end]), legs)
+            yield stretch, at_end, legs
 
-    def _flows(self, ladder: Ladder) -> _Flows:
-        rate = self._schedule.rate
+    def _flows(self, ladder: Ladder, rate: float) -> _Flows:
         loss_rate = rate if self._schedule.protection_at_default else 0.0
         losses, _ = ladder.flows(ladder.generator @ self._paid, loss_rate)
-        return _Flows(ladder, losses, *ladder.flows(ladder.generator @ (1 - self._outstanding), rate))
+        return _Flows(ladder, rate, losses, *ladder.flows(ladder.generator @ (1 - self._outstanding), rate))

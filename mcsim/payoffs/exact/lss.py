@@ -42,8 +42,9 @@ def lss_legs(terms: LssTerms, setting: Setting) -> Floats:
 
     search = ParSearch(terms.tranche.schedule)
     while not search.settled:
-        search.step(*(at_par := at(search.trial)[:2]))
-    return np.array([*at(terms.coupon), search.trial * at_par[1], at_par[1], search.trial])
+        protection, annuity = at(search.trial)[:2]
+        search.step(protection, annuity - terms.rebate)
+    return np.array([*at(terms.coupon), search.trial * (annuity - terms.rebate), annuity, search.trial])
 
 
 class _Endings:

@@ -6,7 +6,7 @@ from mcsim.engine.law import CountLaw, Exposed
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import NoExactPrice
 from mcsim.market.schedule import Schedule
-from mcsim.payoffs.exact.curves import by_period
+from mcsim.payoffs.exact.curves import both_sides, by_cell
 from mcsim.payoffs.setting import Setting
 
 
@@ -28,10 +28,10 @@ def risky_legs(paid: Floats, outstanding: Floats, schedule: Schedule, setting: S
         return np.column_stack([loss, lost, lost * times]) * schedule.discount(times)[:, None]
 
     coupons = exposed(schedule.dates).chances @ outstanding
-    # Rates jump at a knot, so its two sides are integrated apart.
-    knots = np.append(law.knots, law.knots - 1e-10)
-    protection, lost, timed = by_period(flows, schedule, knots, max(coupons[0] - coupons[-1], 1e-2)).T
-    accrued = (timed - lost * schedule.dates[:-1]).sum() * schedule.accrual_on_default
+    size = max(coupons[0] - coupons[-1], 1e-2)
+    (protection, lost, timed), period, _ = by_cell(flows, schedule, both_sides(law.knots), size)
+    accrued = (timed - lost * schedule.default_accrual_starts[period]).sum()
+    accrued *= schedule.accrual_on_default * schedule.accrual_rate
     return np.array([protection.sum(), coupons[1:] @ schedule.coupon_values + accrued])
 
 

@@ -21,9 +21,11 @@ _RESETS_AT_ONCE = 128
 
 def tranche_legs(terms: TrancheTerms, setting: Setting) -> Floats:
     if terms.reset:
-        return _legs(terms, setting.law.for_strike(None), setting)
+        return _legs(terms, setting.law.for_strike(None, terms.schedule.maturity), setting)
     attach, detach = terms.strikes[:2]
-    upper, lower = (setting.law.for_strike(strike or detach) for strike in (detach, attach))
+    upper, lower = (
+        setting.law.for_strike(strike or detach, terms.schedule.maturity) for strike in (detach, attach)
+    )
     if upper is lower:
         return _legs(terms, upper, setting)
 

@@ -23,7 +23,7 @@ from mcsim.payoffs.paths.unwinding import Flows, settle, trade_of, tranche_flows
 from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, Valuer, by_regression, from_tables
 from mcsim.payoffs.paths.weights import SwapPayoff, cut_short, weights_of
 from mcsim.payoffs.setting import Setting
-from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, Strikes, TrancheTerms
+from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, Strikes, TrancheTerms, clean
 from mcsim.payoffs.unwind import ADJUSTMENT, TRIGGERED, Barrier, LssTerms
 
 _DATES_A_PATH = 3
@@ -91,10 +91,11 @@ class LssPayoff(SwapPayoff):
 
     def learn(self, pilot: Sample) -> None:
         pilot, first = pilot.variants(self.variants)[0], self._terms.first_trial
-        has_annuity = pilot.mean[first + 1] > self._schedule.no_annuity
-        error = pilot.estimate(ratio(pilot.mean, first, first + 1)).stderr if has_annuity else 0.0
+        legs = clean(pilot.mean, self._terms.rebate, first + 1)
+        has_annuity = legs[first + 1] > self._schedule.no_annuity
+        error = pilot.estimate(ratio(legs, first, first + 1)).stderr if has_annuity else 0.0
         rough = self.variants > 1 or self._terms.value_trigger  # then pv is too ragged to solve for exactly
-        self._search.step(pilot.mean[first], pilot.mean[first + 1], error / 2 if rough else 0.0)
+        self._search.step(legs[first], legs[first + 1], error / 2 if rough else 0.0)
         self.needs_pilot, trial = not self._search.settled, self._search.trial
         # A trigger that steps down puts a kink in pv, which may lie between this root and the true one.
         offsets = [0.0] if self.needs_pilot or not error else [-3 * error, 0.0, 3 * error]
@@ -137,7 +138,11 @@ class LssPayoff(SwapPayoff):
         changes.changed[0] = size
         endings = self._watch.endings(paths, size, self._coupons, workspace)
         found = unwindings_of(self._trade, endings, workspace)
-        flows = Flows(np.empty((3, len(found.times))), workspace.array("flows", 3 * size).reshape(3, size))
+        flows = Flows(
+            np.empty((3, len(found.times))),
+            workspace.array("flows", 3 * size).reshape(3, size),
+            self._schedule.discount(found.times),
+        )
         tranche_flows(
             paths, weights_of(paths, self._schedule, workspace), self._trade, found, self.variants > 1, flows
         )

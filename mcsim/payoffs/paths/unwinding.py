@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from mcsim.engine.elementary import exp
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.paths import LossPaths
@@ -26,7 +25,6 @@ class Trade(NamedTuple):
     strikes: Strikes
     collateral: float
     delay: float
-    rate: float
     dates: Floats
     annuities: Floats
     horizons: Floats
@@ -39,7 +37,6 @@ def trade_of(terms: LssTerms) -> Trade:
         terms.tranche.strikes,
         terms.collateral,
         delay,
-        schedule.rate,
         schedule.dates,
         schedule.annuities,
         terms.horizons,
@@ -97,6 +94,7 @@ class Flows(NamedTuple):
 
     at_unwinds: Floats
     at_maturity: Floats  # by path, where it is needed
+    discounts: Floats  # at the unwinds
 
 
 @kernel
@@ -180,7 +178,7 @@ def settle(
                     if realised
                     else (values[0, row], values[1, row])
                 )
-                discount = exp(-trade.rate * unwindings.times[row])
+                discount = flows.discounts[row]
                 headroom = (trade.collateral - until[2, row]) * discount
                 received = (headroom, 0.0) if values[0, row] - coupon * values[1, row] > headroom else rest
                 protection, annuity = until[0, row] + received[0], until[1, row] + received[1]

@@ -20,7 +20,7 @@ class CommonLaw(NamedTuple):
     speeds: Floats  # likewise: the weight times the excess's expected slope there
 
 
-def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -> CommonLaw:
+def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float, *, refine: bool) -> CommonLaw:
     """An excess below `smallest` counts as none. The grid is refined until it gives back the transform."""
     mean, variance, tail = jump_moments(factor)
     last, added = times.max(), impulse(factor, times).max()
@@ -39,7 +39,7 @@ def common_law(factor: AnyFactor, times: Floats, smallest: float, step: float) -
         weights, speeds = step * np.concatenate(
             [_inverted(factor, times, part, terms) for part in parts], axis=2
         )
-        if np.abs(weights @ -np.expm1(-np.outer(excesses, probes)) - wanted).max() < _TOLERANCE:
+        if not refine or np.abs(weights @ -np.expm1(-np.outer(excesses, probes)) - wanted).max() < _TOLERANCE:
             return CommonLaw(np.append(0.0, excesses), _topped_up(weights, 1.0), _topped_up(speeds, means))
         step, terms = step / 1.7, terms * 2
     raise NoExactPrice("the common clock's law is too sharply peaked to invert")

@@ -11,17 +11,25 @@ import numpy as np
 
 from mcsim.engine.independent import Conditional, FactorLaw
 from mcsim.engine.law import require_exact_size
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Complexes, Floats
 from mcsim.models.time_changed.factors import AnyFactor
 from mcsim.models.time_changed.law.clocks import floor, impulse, jump_exponent, log_transform
 from mcsim.models.time_changed.law.common import common_law
 
-_STEP = 0.08
 _TIMES_AT_ONCE = 32
 
 
+def ray(nearest: float, farthest: float, error: float = 1e-14) -> tuple[Complexes, float]:
+    """The nodes u that serve for such distances, and their one weight."""
+    logs = np.arange(math.log(error / farthest), math.log(100 / nearest), step := 2.58 / -math.log(error))
+    return np.exp(logs + 1j * np.pi / 8), 2 / np.pi * step
+
+
 class TimeChangedLaw(FactorLaw):
-    def __init__(self, distances: Floats, loadings: Floats, own: AnyFactor, common: AnyFactor) -> None:
+    def __init__(
+        self, distances: Floats, loadings: Floats, own: AnyFactor, common: AnyFactor, *, rough: bool = False
+    ) -> None:
+        """A `rough` law, good to a few digits, is several times faster."""
         require_exact_size(len(distances))
         self._own, self._common = own, common
         kinds, names = np.unique([distances, loadings], axis=1, return_inverse=True)
@@ -29,18 +37,18 @@ class TimeChangedLaw(FactorLaw):
         # In units of its loading, every name sees the common clock at the same arguments s.
         self._units, self._unit_of = np.unique(np.where(self._loaded, kinds[1], 1.0), return_inverse=True)
         scaled = kinds[0] / np.sqrt(self._units[self._unit_of])
-        logs = np.arange(math.log(1e-14 / scaled.max()), math.log(100 / scaled.min()), _STEP)
-        u = np.exp(logs + 1j * np.pi / 8)
-        self._s, self._waves = u**2 / 2, 2 / np.pi * _STEP * np.exp(1j * np.outer(scaled, u))
+        u, step = ray(scaled.min(), scaled.max(), 1e-8 if rough else 1e-14)
+        self._s, self._waves = u**2 / 2, step * np.exp(1j * np.outer(scaled, u))
         # Given the clock the loss still varies, which smooths a payoff's kinks over about this step.
         self._grid_step = min(0.25, 1.5 / math.sqrt(len(distances)))
-        self._smallest = 1e-9 * float(scaled.min()) ** 2
+        self._smallest = (1e-4 if rough else 1e-9) * float(scaled.min()) ** 2
+        self._grid_step, self._rough = self._grid_step * (1.5 if rough else 1), rough
 
     def given_factor(self, times: Floats, *, flux: bool = False) -> Iterator[Conditional]:
         own_s = self._s / self._units[:, None]
         for first in range(0, len(times), _TIMES_AT_ONCE):
             part = times[first : first + _TIMES_AT_ONCE]
-            common = common_law(self._common, part, self._smallest, self._grid_step)
+            common = common_law(self._common, part, self._smallest, self._grid_step, refine=not self._rough)
             decays = np.exp(-np.outer(common.excesses, self._s))
             exponents = log_transform(self._own, own_s, part)
             for time, weights, speeds, exponent in zip(part, *common[1:], exponents, strict=True):

@@ -28,9 +28,26 @@ _QUOTED = {
     "collateral_spread": Quoted("Spread on collateral", "bp", 1e4),
     "forward_spread": Quoted("Forward spread", "bp", 1e4),
     "implied_volatility": Quoted("Black volatility", "%", 100),
+    "accrued": Quoted("Accrued", "%", 100),
+    "accrued_amount": Quoted("Accrued amount", "", 1),
+    "cash_amount": Quoted("Cash amount", "", 1),
     "risky_pv": Quoted("Risky PV", "", 1),
     "counterparty_adjustment": Quoted("Counterparty adjustment", "", 1),
 }
+
+
+HEADLINES = (
+    "par_spread",
+    "upfront",
+    "gap_risk",
+    "trigger_probability",
+    "forward_spread",
+    "implied_volatility",
+    "pv",
+    "accrued_amount",
+    "cash_amount",
+)
+"""The measures that get a column of their own."""
 
 
 def quoted(measure: str) -> Quoted:
@@ -40,13 +57,15 @@ def quoted(measure: str) -> Quoted:
     )
 
 
-def rounded(measure: str, value: float, stderr: float) -> str:
-    """`value` in its unit, to two digits of the error; with no error, to six digits of its own."""
+def rounded(measure: str, value: float, stderr: float, digits: int = 6) -> str:
+    """`value` in its unit, to two digits of the error; with no error, to `digits` of its own."""
     scale = quoted(measure).scale
-    yardstick, digits = (stderr, 2) if stderr else (abs(value), 6)
+    yardstick, digits = (stderr, 2) if stderr else (abs(value), digits)
     if yardstick == 0:
         return "0"
     decimals = digits - 1 - math.floor(math.log10(yardstick * scale))
+    if not stderr and not quoted(measure).unit:
+        decimals = max(decimals, 2)  # money
     if decimals > 10:
         return f"{value * scale:.6g}"
     return f"{value * scale:z,.{max(decimals, 0)}f}"
@@ -69,7 +88,10 @@ def terms(trade: Contract) -> str:
     if "right" in fields:
         words.append(f"{fields['right']} at {1e4 * fields['strike']:g}bp")
     start = fields.get("start", fields.get("expiry"))
-    words.append(f"{trade.maturity:g}y" if start is None else f"{start:g}-{trade.maturity:g}y")
+    end = f"{trade.maturity:g}y" if isinstance(trade.maturity, float) else str(trade.maturity)
+    words.append(
+        end if start is None else f"{start:g}-{end}" if isinstance(start, float) else f"{start} to {end}"
+    )
     if fields.get("front_end_protection") is False:
         words.append("knock-out")
     if fields.get("reset"):

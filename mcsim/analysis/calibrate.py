@@ -1,0 +1,197 @@
+"""Fitting a model to quotes, and saying how good the fit is."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from mcsim.analysis.outcome import Outcome
+from mcsim.analysis.scenario import Calibration, Scenario, Weights, assemble
+from mcsim.engine.model import Model
+from mcsim.engine.progress import progress_bar
+from mcsim.engine.targets import Parameter
+from mcsim.inputs.errors import InputError, Key, NoExactPrice, located
+from mcsim.inputs.keys import as_tables, parsed, value_at
+from mcsim.inputs.spec import given
+from mcsim.market.conventions import Conventions
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+from mcsim.market.quotes import Quote
+from mcsim.models import MODELS
+from mcsim.models.unfitted import Unfitted
+
+if TYPE_CHECKING:
+    from mcsim.analysis.sheet import Sheet
+
+Quality = Literal["good", "fair", "poor"]
+
+
+@dataclass(frozen=True)
+class FittedQuote:
+    quote: str
+    quoted_as: str
+    market: float
+    model: float
+    bid_ask: float
+    error: float  # in bid-asks
+    bid_ask_assumed: bool
+    arbitrage: bool
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fit(Outcome):
+    """A fitted scenario, with the model's price beside each quote."""
+
+    _COMMAND: ClassVar = "calibrate"
+    _INDEX: ClassVar = ("quote",)
+
+    quotes: tuple[FittedQuote, ...]
+    parameters: tuple[Parameter, ...]
+
+    @property
+    def squared_error(self) -> float:
+        """Summed over the quotes, in bid-asks."""
+        return math.fsum(quote.error**2 for quote in self.quotes)
+
+    @property
+    def quality(self) -> Quality:
+        """Good if every price is between bid and ask; fair if none is over one bid-ask from the mid."""
+        return _quality(self.quotes)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [asdict(quote) for quote in self.quotes]
+
+    def _content(self) -> dict[str, Any]:
+        parameters = [asdict(parameter) for parameter in self.parameters]
+        return {
+            "quality": self.quality,
+            "squared_error": self.squared_error,
+            "quotes": self._rows(),
+            "parameters": parameters,
+        }
+
+
+def _quality(quotes: Sequence[FittedQuote]) -> Quality:
+    worst = max(abs(quote.error) for quote in quotes)
+    return "good" if worst <= 0.5 else "fair" if worst <= 1 else "poor"
+
+
+def calibrate(
+    subject: Scenario | Model | Mapping[str, Any] | str | None = None,
+    /,
+    quotes: Sequence[Quote] | None = None,
+    *,
+    model: Model | Mapping[str, Any] | str | None = None,
+    pool: Pool | None = None,
+    market: Market | None = None,
+    conventions: Conventions | None = None,
+    fixed: Sequence[str] | None = None,
+    weights: Weights | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Fit a model's analytic prices to quotes. The model may be only a kind, or a dict of some of its keys.
+
+    The parameters that it has are the starting point, and those in `fixed` stay. The other arguments are
+    those of `price`.
+    """
+    if isinstance(subject, str | Mapping):
+        if model is not None:
+            raise InputError("two models were given; drop one, or pass a Scenario first", ("model",))
+        subject, model = None, subject
+    model = {"kind": model} if isinstance(model, str) else model
+    scenario = assemble(subject, {}, model=model, pool=pool, market=market, conventions=conventions)
+    with progress_bar("Fitting", 1, progress) as report:
+        return fit_scenario(with_calibration(scenario, quotes=quotes, fixed=fixed, weights=weights), report)
+
+
+def with_calibration(scenario: Scenario, **keys: Any) -> Scenario:
+    return scenario.replace(calibration=(scenario.calibration or Calibration()).replace(**given(keys)))
+
+
+def fit_scenario(scenario: Scenario, report: Callable[[float], None], *, local: bool = False) -> Fit:
+    from mcsim.analysis.sheet import sheet_of
+
+    began, start = time.perf_counter(), scenario.model
+    keys = as_tables(start.keys if isinstance(start, Unfitted) else start)
+    if not keys:
+        raise InputError('this key is required; add it, if only with a kind such as "contagion"', ("model",))
+    kind = next((each for each in MODELS if each.model_fields["kind"].default == start.kind), Model)
+    sheet = sheet_of(scenario, list(_fixed_keys(scenario, keys)), local, report)
+    try:
+        with located("model"):
+            model, pool, parameters = kind._fit(keys, sheet)
+        prices = sheet.exact(model, pool)
+    except NoExactPrice as gap:
+        raise InputError(f"a fit needs analytic prices, but {gap.reason}", ("model",)) from None
+    quotes = _fitted_quotes(sheet, prices.tolist())
+    return Fit(
+        scenario=scenario.replace(model=model, pool=pool),
+        quotes=quotes,
+        parameters=tuple(parameters),
+        warnings=tuple(_warnings(quotes, parameters)),
+        seconds=time.perf_counter() - began,
+    )
+
+
+def _fixed_keys(scenario: Scenario, keys: dict[str, Any]) -> Iterator[Key]:
+    assert scenario.calibration
+    for place, text in enumerate(scenario.calibration.fixed):
+        with located("calibration", "fixed", place):
+            key = parsed(text.removeprefix("model."))
+            try:
+                value_at({"pool": as_tables(scenario.pool)} if key == ("pool", "hazard_rate") else keys, key)
+            except InputError as error:
+                raise InputError(f"a fixed parameter needs its value in the model, and {error}") from None
+        yield key
+
+
+def _fitted_quotes(sheet: "Sheet", prices: list[float]) -> tuple[FittedQuote, ...]:
+    from mcsim.analysis.sheet import quoted_widths
+
+    conflict: list[int] = []
+    if (
+        abs(prices - sheet.mids) > sheet.widths / 2
+    ).any():  # otherwise the fit itself shows that there is none
+        from mcsim.analysis.arbitrage import in_conflict
+
+        conflict = in_conflict(sheet)
+    rows = zip(sheet.quotes, sheet.as_quoted(prices), quoted_widths(sheet.quotes).tolist(), strict=True)
+    return tuple(
+        FittedQuote(
+            q._label,
+            q.quoted_as,
+            q.mid,
+            price,
+            width,
+            (price - q.mid) / width,
+            not q.bid_ask,
+            place in conflict,
+        )
+        for place, (q, price, width) in enumerate(rows)
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+
+
+def _warnings(quotes: Sequence[FittedQuote], parameters: Sequence[Parameter]) -> Iterator[str]:
+    if _quality(quotes) == "poor":
+        worst, outside = max(quotes, key=lambda q: abs(q.error)), sum(abs(q.error) > 0.5 for q in quotes)
+        yield (
+            f"the fit is poor: {outside} of {len(quotes)} prices are outside the bid and ask, "
+            f"and {worst.quote} is off by {abs(worst.error):,.1f} bid-asks"
+        )
+    if names := [quote.quote for quote in quotes if quote.arbitrage]:
+        yield (
+            "these quotes admit arbitrage at the pool's recovery, "
+            f"so no model can meet them all: {_listed(names)}"
+        )
+    if names := [quote.quote for quote in quotes if quote.bid_ask_assumed]:
+        yield f"a bid-ask of 1bp is assumed where it is missing or zero: {_listed(names)}"
+    if names := [parameter.key for parameter in parameters if parameter.status == "not identified"]:
+        yield (
+            f"the quotes do not identify {_listed(names)}; other values fit as well, "
+            "and may price other trades differently"
+        )

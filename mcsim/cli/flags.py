@@ -1,0 +1,52 @@
+"""The flags that commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcsim.inputs.errors import InputError
+from mcsim.inputs.fields import read_whole
+
+
+class Method(StrEnum):
+    MONTE_CARLO = "monte-carlo"
+    ANALYTIC = "analytic"
+    LARGE_POOL = "large-pool"
+
+
+class VarianceReduction(StrEnum):
+    NONE = "none"
+
+
+class Weighting(StrEnum):
+    BID_ASK = "bid-ask"
+    EQUAL = "equal"
+
+
+def _whole(text: str) -> int:
+    try:
+        return read_whole(text, -(2**64), 2**64)
+    except InputError:
+        raise typer.BadParameter(f"cannot use {text!r}; use a whole number such as 1000000 or 1e6") from None
+
+
+File = Annotated[Path, typer.Argument(help="A scenario in TOML.", metavar="FILE", show_default=False)]
+Paths = Annotated[
+    int | None, typer.Option(parser=_whole, metavar="N", help="Paths to draw, in place of the scenario's.")
+]
+Seed = Annotated[
+    int | None, typer.Option(parser=_whole, metavar="S", help="Seed, in place of the scenario's.")
+]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="By default one a core. Never changes the result.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON: fractions, with the inputs and timing.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV: fractions, a row for each figure.")]
+Quotes = Annotated[
+    Path | None, typer.Option(help="A quote sheet, as CSV or .xlsx, in place of the scenario's.")
+]
+Weights = Annotated[
+    Weighting | None, typer.Option(help="Square errors in bid-asks, the default, or all in bp.")
+]

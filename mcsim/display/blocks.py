@@ -1,0 +1,52 @@
+"""Tables and sentences, in a form that both the terminal and a report can show."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mcsim.analysis.scenario import Scenario
+from mcsim.display.figures import rounded
+from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
+
+_MARKS = {UNREACHED: "!", ALL_ALIKE: "=", FEW_PATHS: "?"}
+
+
+class Table(NamedTuple):
+    columns: dict[str, list[str]]
+    text: Sequence[str]  # the columns that are not numbers
+    alarms: Sequence[int] = ()  # rows
+
+
+Block = str | Table
+
+
+def sampling_of(scenario: Scenario) -> str:
+    simulation = scenario.simulation
+    return f"Monte Carlo, {simulation.paths:,} paths, seed {simulation.seed}; ± is one standard error"
+
+
+def once_each(ids: Sequence[str]) -> list[str]:
+    return [name if row == 0 or ids[row - 1] != name else "" for row, name in enumerate(ids)]
+
+
+def with_errors(
+    measures: Sequence[str] | str, figures: Sequence[Estimate | None], digits: int = 6
+) -> list[str]:
+    """Cells for a right-aligned column, padded so that their ± signs line up."""
+    values, errors = [], []
+    for row, figure in enumerate(figures):
+        measure = measures if isinstance(measures, str) else measures[row]
+        values.append(rounded(measure, figure.value, figure.stderr, digits) if figure else "none")
+        error = f" ± {rounded(measure, figure.stderr, figure.stderr)}" if figure and figure.stderr else ""
+        if figure and figure.bias:
+            error += f" ~ {rounded(measure, figure.bias, figure.stderr)}"
+        errors.append(f"{error} {_MARKS[figure.warning]}" if figure and figure.warning else error)
+    width = max(map(len, errors), default=0)
+    return [value + error.ljust(width) for value, error in zip(values, errors, strict=True)]
+
+
+def legend(figures: Sequence[Estimate | None]) -> Iterator[str]:
+    if any(figure and figure.bias for figure in figures):
+        yield "~ is the bias to allow for regression"
+    warnings = {figure.warning for figure in figures if figure}
+    if marks := [f"{mark} {warning}" for warning, mark in _MARKS.items() if warning in warnings]:
+        yield f"{'   '.join(marks)}   (these errors are only rough)"

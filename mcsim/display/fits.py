@@ -1,0 +1,117 @@
+"""A fit, and a comparison of models, as tables."""
+
+from collections.abc import Iterator, Sequence
+
+from mcsim.analysis.calibrate import Fit, FittedQuote
+from mcsim.analysis.compare import Comparison
+from mcsim.display.blocks import Block, Table, legend, sampling_of, with_errors
+from mcsim.display.figures import HEADLINES, quoted, rounded, terms
+from mcsim.engine.estimates import Estimate
+from mcsim.payoffs.contract import CASH_MEASURES
+
+_MEANINGS = {
+    "good": "every price is between bid and ask",
+    "fair": "every price is within one bid-ask of the mid",
+    "poor": "some price is over one bid-ask from the mid",
+}
+_MOST_PARAMETERS = 60
+
+
+def _in_units(quotes: Sequence[FittedQuote], key: str) -> list[str]:
+    return [
+        f"{1e4 * getattr(quote, key):z,.2f} bp"
+        if quote.quoted_as == "spread"
+        else f"{100 * getattr(quote, key):z.3f} % "
+        for quote in quotes
+    ]
+
+
+def _notes(quote: FittedQuote) -> str:
+    notes = {
+        "outside": abs(quote.error) > 0.5,
+        "arbitrage": quote.arbitrage,
+        "width assumed": quote.bid_ask_assumed,
+    }
+    return ", ".join(note for note, holds in notes.items() if holds)
+
+
+def fit_blocks(fit: Fit) -> Iterator[Block]:
+    quotes = fit.quotes
+    yield f"Model {fit.scenario.model.kind}, fitted to {len(quotes)} quotes on its analytic prices."
+    columns = {
+        "Quote": [quote.quote for quote in quotes],
+        **{
+            heading: _in_units(quotes, key)
+            for heading, key in (("Market", "market"), ("Model", "model"), ("Bid-ask", "bid_ask"))
+        },
+        "Error (bid-asks)": [f"{quote.error:+z,.2f}" for quote in quotes],
+        "Note": [_notes(quote) for quote in quotes],
+    }
+    yield Table(columns, ("Quote", "Note"), [row for row, quote in enumerate(quotes) if abs(quote.error) > 1])
+    if parameters := fit.parameters[: _MOST_PARAMETERS if len(fit.parameters) <= _MOST_PARAMETERS else 15]:
+        columns = {
+            "Parameter": [each.key for each in parameters],
+            "Value": [f"{each.value:.6g}" for each in parameters],
+            "Status": [each.status for each in parameters],
+        }
+        yield Table(columns, ("Parameter", "Status"))
+    if len(parameters) < len(fit.parameters):
+        yield f"--json lists the other {len(fit.parameters) - len(parameters)} parameters."
+    yield (
+        f"The fit is {fit.quality}: {_MEANINGS[fit.quality]}. The squared errors add up to "
+        f"{fit.squared_error:,.2f}."
+    )
+
+
+def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
+    fits = {kind: model.fit for kind, model in comparison.models.items() if model.fit}
+    shown: list[Estimate | None] = [
+        figure
+        for model in comparison.models.values()
+        for each in model.trades.values()
+        for figure in each.values()
+    ]
+    how = (
+        f"Analytic prices where there are any, or else {sampling_of(comparison.scenario)}"
+        if any(f and f.stderr for f in shown)
+        else "Analytic prices"
+    )
+    yield f"Each model is fitted to the same {len(next(iter(fits.values())).quotes)} quotes. {how}."
+    columns: dict[str, list[str]] = {
+        "Model": list(fits),
+        "Fit": [fit.quality for fit in fits.values()],
+        "Inside bid-ask": [
+            f"{sum(abs(q.error) <= 0.5 for q in fit.quotes)} of {len(fit.quotes)}" for fit in fits.values()
+        ],
+        "Worst error (bid-asks)": [f"{max(abs(q.error) for q in fit.quotes):,.2f}" for fit in fits.values()],
+    }
+    yield Table(
+        columns, ("Model", "Fit"), [row for row, fit in enumerate(fits.values()) if fit.quality == "poor"]
+    )
+    yield from (
+        f"{kind} has no fit: {model.reason}." for kind, model in comparison.models.items() if model.reason
+    )
+
+    shown = []
+    for trade in comparison.scenario.trades:
+        name, figures = str(trade.id), comparison._figures(str(trade.id))
+        yield f"Trade {name}: {terms(trade)}"
+        kinds = [kind for kind, model in comparison.models.items() if name in model.trades]
+        columns = {"Model": [*kinds, "range"]}
+        for measure in (each for each in HEADLINES if each in figures and each not in CASH_MEASURES):
+            own = [figures[measure].get(kind) for kind in kinds]
+            values, coarsest = (
+                [f.value for f in own if f],
+                max(max(f.stderr, 1e-2 * abs(f.value)) for f in own if f),
+            )
+            low, high = (rounded(measure, end, coarsest) for end in (min(values), max(values)))
+            columns[quoted(measure).heading] = [*with_errors(measure, own, digits=4), f"{low} to {high}"]
+            shown += own
+        if kinds:
+            yield Table(columns, ("Model",))
+        yield from (
+            f"{kind} gives no price: {model.refusals[name]}."
+            for kind, model in comparison.models.items()
+            if name in model.refusals
+        )
+    yield from legend(shown)

@@ -1,0 +1,25 @@
+"""Which tables each kind of result has."""
+
+from mcsim.analysis.calibrate import Fit
+from mcsim.analysis.compare import Comparison
+from mcsim.analysis.outcome import Outcome
+from mcsim.analysis.result import Result
+from mcsim.analysis.validate import Validation
+from mcsim.display.blocks import Block
+from mcsim.display.checks import validation_blocks
+from mcsim.display.fits import comparison_blocks, fit_blocks
+from mcsim.display.prices import price_blocks
+
+
+def blocks_of(outcome: Outcome) -> list[Block]:
+    """The first is a sentence on the method."""
+    match outcome:
+        case Validation():
+            return list(validation_blocks(outcome))
+        case Result():
+            return list(price_blocks(outcome))
+        case Fit():
+            return list(fit_blocks(outcome))
+        case Comparison():
+            return list(comparison_blocks(outcome))
+    raise TypeError(outcome)

@@ -1,0 +1,108 @@
+"""Numbers in a table. A separator or a missing unit is settled by the other cells, and never guessed."""
+
+import re
+import statistics
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+
+from mcsim.files.tables import UNITS, Cell, Table
+from mcsim.inputs.errors import shown
+
+_NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,' ]*?)(e[+-]?\d{1,2})? ?([a-z% ]*)")
+_PLACES = {"fraction": 0, "%": 2, "bp": 4}
+
+Bare = Callable[[Sequence[float]], str | None]
+"""The unit of some numbers that have none, from their sizes; or None if they could have several."""
+
+
+def as_fractions(sizes: Sequence[float]) -> str:
+    return "fraction"
+
+
+def as_shares(sizes: Sequence[float]) -> str:
+    """Strikes and recoveries, which no one gives in basis points."""
+    return "%" if max(sizes) > 1 else "fraction"
+
+
+def as_spreads(sizes: Sequence[float]) -> str | None:
+    typical = statistics.median(sizes)
+    if max(sizes) >= 100 or typical > 20:
+        return "bp"
+    return "fraction" if max(sizes) < 1 and typical <= 0.3 else None
+
+
+def as_rates(sizes: Sequence[float]) -> str | None:
+    return "bp" if max(sizes) >= 50 else "fraction" if max(sizes) < 0.2 else None
+
+
+def as_upfronts(sizes: Sequence[float]) -> str | None:
+    return "bp" if max(sizes) > 150 else "fraction" if max(sizes) <= 1 else None
+
+
+def _parts(cell: Cell) -> tuple[str, str, str, str] | None:
+    """Sign, digits, exponent and unit."""
+    text = unicodedata.normalize("NFKC", cell.text).lower().translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
+    text = re.sub(r"^\((.*)\)(.*)$|^([^-]*)-$", r"-\1\2\3", text.removeprefix("'").strip())
+    match = _NUMBER.fullmatch(text)
+    if not match or len(text) > 60 or (match[4] and UNITS.get(match[4]) not in _PLACES):
+        return None
+    return match[1], match[2], match[3] or "", UNITS.get(match[4], "")
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The plain number under each decimal mark that could have been meant."""
+    readings = {}
+    for mark, group in ".,", ",.":
+        whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+"
+        if re.fullmatch(rf"(?:{whole})(?:[{mark}]\d*)?", digits) and digits != mark:
+            readings[mark] = re.sub(rf"[{group}' ]", "", digits).replace(mark, ".")
+    return readings
+
+
+class Numbers:
+    def __init__(self, table: Table, numeric: Iterable[str]) -> None:
+        self._marks: dict[str, Cell] = {}
+        for cell in (cell for name in numeric for cell in table.columns.get(name, ())):
+            readings = _readings(parts[1]) if isinstance(cell.value, str) and (parts := _parts(cell)) else {}
+            if len(readings) == 1:
+                self._marks.setdefault(min(readings), cell)
+        self._between_commas = table.delimiter == ","
+
+    def _written(self, cell: Cell) -> tuple[Decimal, str | None]:
+        if not isinstance(cell.value, str):
+            return Decimal(repr(cell.value)), cell.unit
+        if not (parts := _parts(cell)) or not (readings := _readings(parts[1])):
+            raise cell.error(f"cannot read {shown(cell.value)}; write a number such as 0.03, 3% or 300bp")
+        sign, digits, exponent, unit = parts
+        if len(set(readings.values())) > 1:
+            marks = list(self._marks) or (["."] if self._between_commas and "." in digits else [])
+            marks = ["."] if exponent else marks
+            if len(marks) != 1:
+                plain = min(readings.values(), key=len)
+                raise cell.error(
+                    f"{shown(cell.value)} may be {plain} or about {plain[:-3]}; drop the thousands "
+                    f"separator, or add a decimal place, as in {max(readings.values(), key=len)}0"
+                )
+            readings = {marks[0]: readings[marks[0]]}
+        return Decimal(sign + next(iter(readings.values())) + exponent), unit or cell.unit
+
+    def plain(self, cell: Cell) -> float:
+        """As written, whatever the heading's unit."""
+        return float(self._written(cell)[0])
+
+    def read(self, cells: Sequence[Cell], bare: Bare) -> dict[Cell, float]:
+        """The fraction in each cell that is not blank. The bare ones among them share a unit."""
+        written = {cell: self._written(cell) for cell in cells if not cell.blank}
+        sizes = {cell: float(abs(value)) for cell, (value, unit) in written.items() if value and not unit}
+        if (unit := bare(list(sizes.values())) if sizes else "fraction") is None:
+            cell = max(sizes, key=sizes.__getitem__)
+            raise cell.error(
+                f"{shown(cell.value)} has no unit, and may be {cell.text}% or {cell.text}bp; "
+                "write the unit in "
+                f'the cells, or in the heading, as in "{cell.heading} (%)", "(bp)" or "(fraction)"'
+            )
+        for cell, (_, own) in written.items():
+            if own and own not in _PLACES:
+                raise cell.error("the heading's unit is for times; use (%), (bp) or (fraction)")
+        return {cell: float(value.scaleb(-_PLACES[own or unit])) for cell, (value, own) in written.items()}

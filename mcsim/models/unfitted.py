@@ -1,0 +1,24 @@
+"""A model table that lacks some parameters. It can start a fit, and nothing else."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from pydantic import Field, model_serializer
+
+from mcsim.engine.model import Model
+from mcsim.inputs.errors import InputError, Key
+
+
+class Unfitted(Model):
+    keys: Mapping[str, Any] = Field(default_factory=dict)
+    missing: Key = ()
+    problem: str = "this key is required; add it"
+
+    @model_serializer
+    def _as_written(self) -> dict[str, Any]:
+        return dict(self.keys)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(f"{self.problem}, or find the parameters with calibrate", ("model", *self.missing))
+
+    _holdings = _simulator = _law = _refuse

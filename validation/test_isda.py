@@ -1,0 +1,75 @@
+"""Markit's upfronts and ISDA's roll dates as QuantLib's tests record them, and the CDX names in ORE's examples.
+
+Those files are not part of this project. MCSIM_REFERENCE_DATA names their folder; without them these skip.
+"""
+
+import csv
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import mcsim
+from tests.catalogue import GAMMA_NAMES, pool
+from tests.support import ROOT, figures, independent
+
+FOLDER = Path(os.environ.get("MCSIM_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
+
+
+def reference(name):
+    if not (FOLDER / name).exists():
+        pytest.skip(f"{name} is not here")
+    return FOLDER / name
+
+
+def market_of(case):
+    factors = case["discount_factors"]
+    curve = mcsim.DiscountCurve(times=list(factors), discount_factors=list(factors.values()))
+    return mcsim.Market(valuation_date=case["trade_date"], curve=curve)
+
+
+def converted(market, case):
+    terms = {key: case[key] for key in ("maturity", "coupon", "recovery", "notional")}
+    return mcsim.convert_quote(market, spread=case["quoted_spread"], **terms)
+
+
+def test_markits_upfronts_by_conversion_and_by_pricing():
+    usd = json.loads(reference("isda-upfronts.json").read_text())["usd"]
+    market = market_of(usd)
+    for case in usd["cases"]:
+        cds, trade = converted(market, usd | case), mcsim.CDS(maturity=case["maturity"], coupon=usd["coupon"])
+        [priced] = figures(
+            independent(cds.hazard_rate), [trade], pool=pool(1, recovery=case["recovery"]), market=market
+        )
+        assert [cds.upfront, priced["upfront"].value] == pytest.approx(
+            [case["markit_upfront"] / usd["notional"]] * 2, abs=1e-7
+        )
+
+
+def test_markits_value_at_negative_rates():
+    eur = json.loads(reference("isda-upfronts.json").read_text())["eur"]
+    cds = converted(market_of(eur), eur)
+    assert (cds.pv, cds.accrued_amount) == (pytest.approx(-16_070.7, abs=0.1), pytest.approx(1000))
+
+
+def test_isdas_roll_dates():
+    for row in csv.DictReader(reference("isda-roll-dates.csv").read_text().splitlines()):
+        market = mcsim.Market(valuation_date=row["trade_date"], rate=0)
+        cds = mcsim.convert_quote(market, maturity=row["tenor"], coupon=0.01, recovery=0.4, spread=0.01)
+        assert (str(cds.coupon_dates[0]), str(cds.maturity)) == (row["accrual_start"], row["maturity"])
+
+
+def test_time_changed_names_reprice_cdx():
+    names, market = (
+        mcsim.load_pool(reference("cdx-ig43-names.csv")),
+        mcsim.Market(valuation_date="2025-02-10", rate=0.04),
+    )
+    index = mcsim.Quote(kind="index", maturity="5Y", quoted_as="spread", mid="47.87bp")
+    fit = mcsim.calibrate(GAMMA_NAMES, [index], pool=names, market=market, fixed=["idiosyncratic", "common"])
+    prices = mcsim.price(
+        fit.scenario, [mcsim.CDS(name=name, maturity="5Y") for name in names.names], method="analytic"
+    )
+    assert [each["par_spread"].value for each in prices.values()] == pytest.approx(
+        [each["5Y"] for each in names.spreads], abs=1e-5
+    )
