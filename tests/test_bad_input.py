@@ -49,7 +49,7 @@ FAULTS = [
     (CONTAGION, '"40%"', '"40 pc"', ["pool.recovery", "cannot read"]),
     (CONTAGION, '"40%"', 'true', ["pool.recovery", "cannot read true"]),
     (CONTAGION, 'maturity = 5', 'maturity = "5%"', ["maturity", "a plain number (years)"]),
-    (CONTAGION, 'maturity = 5', 'maturity = 2013-06-20', ["maturity", "cannot read 2013-06-20"]),
+    (CONTAGION, 'maturity = 5', 'maturity = 2013-06-20', ["maturity", "2013-06-20 needs market.valuation_date"]),
     (CONTAGION, 'attach = "3%"', 'attach = "7%"', ['trades["forward"].attach', "not below detach", "swap"]),
     (CONTAGION, 'attach = "3%"', 'attach = "6%"', ["not below detach"]),
     (CONTAGION, '"3%"', 'nan', ["market.rate", "not a finite number"]),
@@ -106,9 +106,9 @@ def test_a_fault_in_a_scenario(tmp_path, text, old, new, phrases):
         (CONTAGION.encode() + b'[[trades]]\nkind = "cds"\nmaturity = 1\n' * 10_000, "to 10,000"),
         (b"#" * (4 * 2**20 + 1), "limit of 4 MiB"),
         (b'\ntitle = "Soci\xe9t\xe9"', "line 2 is not UTF-8"),
-        (CONTAGION.encode("utf-16-le"), "not UTF-8"),
+        (CONTAGION.encode("utf-32-le"), "not UTF-8"),
     ],
-    ids=["empty", "no trades", "one bracket", "too many trades", "too large", "code page", "unmarked UTF-16"],
+    ids=["empty", "no trades", "one bracket", "too many trades", "too large", "code page", "unmarked UTF-32"],
 )
 def test_a_fault_in_a_file(tmp_path, content, phrase):
     (tmp_path / "trade.toml").write_bytes(content)

@@ -100,7 +100,7 @@ def test_each_barrier_reprices_its_name():
         recovery=[0.2, 0.4, 0.4, 0.6],
         spreads=[{"3Y": 0.001, "5Y": 0.002}, {"5Y": 0.012}, {"4Y": 0.08, "10Y": 0.08}, {"5Y": 0.005}],
     )
-    quote = mcsim.Quote(kind="tranche", attach=0.2, detach=0.5, maturity="5Y", quoted_as="spread", mid=0.01)
+    quote = mcsim.Quote(kind="tranche", attach=0.2, detach=0.5, maturity="5Y", quoted_as="spread", mid=0.005)
     start = GAMMA_NAMES.replace(loading=[1, 1, 2, 0])
     fit = mcsim.calibrate(
         start,

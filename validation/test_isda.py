@@ -1,4 +1,4 @@
-"""Markit's upfronts and ISDA's roll dates as QuantLib's tests record them, and the CDX names in ORE's examples.
+"""Markit's upfronts and ISDA's roll dates, from QuantLib's tests, and the CDX names in ORE's examples.
 
 Those files are not part of this project. MCSIM_REFERENCE_DATA names their folder; without them these skip.
 """

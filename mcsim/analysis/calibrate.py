@@ -113,7 +113,7 @@ def fit_scenario(scenario: Scenario, report: Callable[[float], None], *, local: 
     from mcsim.analysis.sheet import sheet_of
 
     began, start = time.perf_counter(), scenario.model
-    keys = as_tables(start.keys if isinstance(start, Unfitted) else start)
+    keys = as_tables(start.written if isinstance(start, Unfitted) else start)
     if not keys:
         raise InputError('this key is required; add it, if only with a kind such as "contagion"', ("model",))
     kind = next((each for each in MODELS if each.model_fields["kind"].default == start.kind), Model)

@@ -86,7 +86,7 @@ def _read_model(value: object) -> Model:
     except MissingKey as error:
         if not isinstance(value, Mapping) or "kind" not in value:
             raise
-        return Unfitted(kind=value["kind"], keys=value, missing=error._key, problem=error._problem)
+        return Unfitted(kind=value["kind"], written=value, missing=error._key, problem=error._problem)
 
 
 def _read_quotes(value: object) -> object:

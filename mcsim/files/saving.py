@@ -29,7 +29,7 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str], /) -> None:
         )
     tables = as_tables(scenario)
     if isinstance(scenario.model, Unfitted):
-        tables["model"] = as_tables(scenario.model.keys)
+        tables["model"] = as_tables(scenario.model.written)
     document = tomlkit.document().add("format", SCENARIO_FORMAT)
     for key, table in tables.items():
         if isinstance(table, list):

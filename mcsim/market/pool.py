@@ -160,7 +160,7 @@ class Pool(Spec):
 
     @cached_property
     def _labels(self) -> dict[str, int]:
-        return {} if isinstance(self.names, int) else {label: i for i, label in enumerate(self.names)}
+        return {} if isinstance(self.names, int) else {label: i for i, label in [*enumerate(self.names)][::-1]}
 
     @property
     def _gone(self) -> Sequence[int]:

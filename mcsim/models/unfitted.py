@@ -10,13 +10,13 @@ from mcsim.inputs.errors import InputError, Key
 
 
 class Unfitted(Model):
-    keys: Mapping[str, Any] = Field(default_factory=dict)
+    written: Mapping[str, Any] = Field(default_factory=dict)
     missing: Key = ()
     problem: str = "this key is required; add it"
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:
-        return dict(self.keys)
+        return dict(self.written)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(f"{self.problem}, or find the parameters with calibrate", ("model", *self.missing))

@@ -174,6 +174,9 @@ class _Search:
             if trial.cost > (1 - _LEAST_GAIN) * best.cost:
                 break
             best = trial
+        for row in range(len(best.amplitudes) - 1, first_loose - 1, -1):  # a later one may do an earlier one's work
+            if (fewer := self._without(best, row)).cost < best.cost + 1e-6:
+                best = fewer
         return best
 
     def _model(self, trial: _Trial) -> tuple[GeneralizedPoisson, list[int]]:
@@ -253,4 +256,5 @@ class _RandomIntensities(Fitter):
         return self.targets.prices(self._rule.legs(self.targets.counts(self.model(keys), self._rule.times)))
 
     def search(self) -> Floats:
-        return self.improved(self.point(self.keys), 30, 1e-3)
+        starts = [np.clip(self.point(self.keys) + step, *self.bounds) for step in (0, -1, 1)]
+        return self.tournament(starts, [(2, 12), (1, 20)])
