@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import mcsim
-from mcsim.engine.sampling import prepared
+from mcsim.analysis.monte_carlo import planned
+from mcsim.engine.jobs import accumulate, on_threads
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 DRAWS = 10**6
@@ -27,10 +28,11 @@ def pricing(scenario: mcsim.Scenario, paths: int, threads: int = 1) -> Callable[
 
 def ready(scenario: mcsim.Scenario, paths: int) -> tuple[Callable[[], object], float]:
     """A run of `paths` on one thread, and the seconds that tables, fits and pilots took for a million."""
-    began, setting = time.perf_counter(), scenario._setting()
-    payoffs = [trade._payoff(setting) for trade in scenario.trades]
-    run = prepared(scenario._simulator(5), payoffs, paths=10**6, threads=1)
-    return lambda: run(paths, lambda _: None), time.perf_counter() - began
+    began, plain = time.perf_counter(), mcsim.Simulation(variance_reduction="none")
+    job, _ = planned(scenario.replace(simulation=plain), threads=1)
+    return lambda: list(
+        accumulate(job, job.blank(), range(paths), on_threads(1))
+    ), time.perf_counter() - began
 
 
 def drawing() -> Callable[[], object]:

@@ -5,18 +5,26 @@ The names below are the public interface. Every submodule is private.
 
 from mcsim.analysis.calibrate import Fit, calibrate
 from mcsim.analysis.compare import Comparison, compare
+from mcsim.analysis.losses import Losses, losses
 from mcsim.analysis.price import price
 from mcsim.analysis.result import Result
-from mcsim.analysis.scenario import Calibration, Scenario, Simulation
+from mcsim.analysis.scenario import Calibration, Scenario
 from mcsim.analysis.simulate import simulate
+from mcsim.analysis.simulation import Simulation
+from mcsim.analysis.stress.definition import Stress
+from mcsim.analysis.stress.result import Sensitivities, StressResult
+from mcsim.analysis.stress.run import stress
+from mcsim.analysis.stress.sensitivities import sensitivities
 from mcsim.analysis.validate import Validation, validate
+from mcsim.display.output import plots, save_report
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.rows import Paths
 from mcsim.files.constituents import load_pool
 from mcsim.files.curves import load_curve
+from mcsim.files.expected import load_expected
 from mcsim.files.quotes import load_quotes
 from mcsim.files.saving import save_scenario
-from mcsim.files.scenarios import load_scenario
+from mcsim.files.scenarios import load_scenario, load_stresses
 from mcsim.files.stored_results import load_result
 from mcsim.inputs.errors import InputError
 from mcsim.market.conventions import Conventions
@@ -84,6 +92,7 @@ __all__ = [
     "JumpCIR",
     "KthToDefault",
     "LeveragedSuperSenior",
+    "Losses",
     "Market",
     "ParameterChange",
     "Paths",
@@ -93,9 +102,12 @@ __all__ = [
     "Result",
     "Scenario",
     "ScenarioIntensity",
+    "Sensitivities",
     "Simulation",
     "SpreadMatrix",
     "StepSchedule",
+    "Stress",
+    "StressResult",
     "TimeChanged",
     "Tranche",
     "TrancheOption",
@@ -105,12 +117,19 @@ __all__ = [
     "compare",
     "convert_quote",
     "load_curve",
+    "load_expected",
     "load_pool",
     "load_quotes",
     "load_result",
     "load_scenario",
+    "load_stresses",
+    "losses",
+    "plots",
     "price",
+    "save_report",
     "save_scenario",
+    "sensitivities",
     "simulate",
+    "stress",
     "validate",
 ]

@@ -40,8 +40,8 @@ def clusters(amplitudes, knots, cumulated):
 
 def figures(model, trades, method="analytic", pool=POOL, market=MARKET, paths=20_000, **options):
     """Each trade's measures, in order."""
-    sampling = {"paths": paths, "seed": 1} if method == "monte-carlo" else {}
-    result = mcsim.price(model, trades, pool=pool, market=market, method=method, **sampling, **options)
+    sampling = {"paths": paths, "seed": 1, "variance_reduction": "none"} if method == "monte-carlo" else {}
+    result = mcsim.price(model, trades, pool=pool, market=market, method=method, **sampling | options)
     return list(result.values())
 
 

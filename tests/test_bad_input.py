@@ -49,7 +49,7 @@ FAULTS = [
     (CONTAGION, '"40%"', '"40 pc"', ["pool.recovery", "cannot read"]),
     (CONTAGION, '"40%"', 'true', ["pool.recovery", "cannot read true"]),
     (CONTAGION, 'maturity = 5', 'maturity = "5%"', ["maturity", "a plain number (years)"]),
-    (CONTAGION, 'maturity = 5', 'maturity = 2013-06-20', ["maturity", "2013-06-20 needs market.valuation_date"]),
+    (CONTAGION, 'maturity = 5', 'maturity = 2013-06-20', ["maturity", "needs market.valuation_date"]),
     (CONTAGION, 'attach = "3%"', 'attach = "7%"', ['trades["forward"].attach', "not below detach", "swap"]),
     (CONTAGION, 'attach = "3%"', 'attach = "6%"', ["not below detach"]),
     (CONTAGION, '"3%"', 'nan', ["market.rate", "not a finite number"]),

@@ -10,7 +10,7 @@ import pytest
 
 import mcsim
 from mcsim.files.scenarios import scenario_from
-from mcsim.files.text import replacing
+from mcsim.inputs.disk import replacing
 from tests.support import SCENARIOS, run
 
 DEMO = SCENARIOS / "itraxx-2008.toml"

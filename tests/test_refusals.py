@@ -34,7 +34,7 @@ REFUSALS = {
         ('"4.2%"', '"6%"', "pool.loss: 6% is more than the 5%"),
         ('["Airline"]', "1", "pool.defaults: the names differ"),
         ('["Airline"]', '["Airline", 0]', "pool.defaults[1]: 0 comes twice"),
-        ('"Builder"', '"Bank"', 'pool.names[1]: "Bank" comes twice'),
+        ('"Builder"', '"Bank"', 'pool.names[2]: "Bank" comes twice'),
         ("[5, 20,", "[0, 20,", "pool.weights[0]"),
         ('stdev = "20%"', 'stdev = "49%"', "pool.recovery.stdev: a Beta recovery with mean 40% cannot vary by 49%"),
         ('"beta", mean = "40%", stdev = "20%"', '"discrete", values = [0, 1], probabilities = [0.5, 0.4]', "add up to 0.9"),

@@ -66,11 +66,17 @@ def test_continuous_samplers(sampler, parameters, law):
     assert stats.kstest(shaped_draws(sampler, KEY, parameters), law.cdf).pvalue > P_LIMIT
 
 
+@numba.njit
+def logarithmic(stream, scale):
+    stream, wait = exponential(stream)
+    return samplers.logarithmic(stream, scale, wait)
+
+
 @pytest.mark.parametrize(
     ("sampler", "parameter", "law"),
     [
         *((samplers.poisson, mean, stats.poisson(mean)) for mean in (0.01, 1.6, 19.9, 20.0, 700.0, 9e8, 2e9)),
-        *((samplers.logarithmic, scale, stats.logser(scale / (1 + scale))) for scale in (0.01, 1.5, 300.0)),
+        *((logarithmic, scale, stats.logser(scale / (1 + scale))) for scale in (0.01, 1.5, 300.0)),
     ],
 )
 def test_discrete_samplers(sampler, parameter, law):

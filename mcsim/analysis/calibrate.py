@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -118,12 +119,10 @@ def fit_scenario(scenario: Scenario, report: Callable[[float], None], *, local: 
         raise InputError('this key is required; add it, if only with a kind such as "contagion"', ("model",))
     kind = next((each for each in MODELS if each.model_fields["kind"].default == start.kind), Model)
     sheet = sheet_of(scenario, list(_fixed_keys(scenario, keys)), local, report)
-    try:
+    with _on_exact_prices():
         with located("model"):
             model, pool, parameters = kind._fit(keys, sheet)
         prices = sheet.exact(model, pool)
-    except NoExactPrice as gap:
-        raise InputError(f"a fit needs analytic prices, but {gap.reason}", ("model",)) from None
     quotes = _fitted_quotes(sheet, prices.tolist())
     return Fit(
         scenario=scenario.replace(model=model, pool=pool),
@@ -132,6 +131,23 @@ def fit_scenario(scenario: Scenario, report: Callable[[float], None], *, local: 
         warnings=tuple(_warnings(quotes, parameters)),
         seconds=time.perf_counter() - began,
     )
+
+
+def squared_error_of(scenario: Scenario) -> float:
+    """Of its model as it is, in bid-asks."""
+    from mcsim.analysis.sheet import sheet_of
+
+    sheet = sheet_of(scenario, (), True, lambda _: None)
+    with _on_exact_prices():
+        return float((((sheet.exact(scenario.model) - sheet.mids) / sheet.widths) ** 2).sum())
+
+
+@contextmanager
+def _on_exact_prices() -> Iterator[None]:
+    try:
+        yield
+    except NoExactPrice as gap:
+        raise InputError(f"a fit needs analytic prices, but {gap.reason}", ("model",)) from None
 
 
 def _fixed_keys(scenario: Scenario, keys: dict[str, Any]) -> Iterator[Key]:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from mcsim.analysis.calibrate import Fit, fit_scenario, with_calibration
 from mcsim.analysis.outcome import Outcome
-from mcsim.analysis.price import price
+from mcsim.analysis.price import price, require_trades
 from mcsim.analysis.result import figure_row, figures_json
 from mcsim.analysis.scenario import Scenario, Weights, assemble
 from mcsim.engine.blocks import thread_count
@@ -106,8 +106,7 @@ def compare(
     began, sampling = time.perf_counter(), {"paths": paths, "seed": seed}
     scenario = assemble(subject, sampling, trades=trades, pool=pool, market=market, conventions=conventions)
     scenario = with_calibration(scenario, quotes=quotes, weights=weights)
-    if not scenario.trades:
-        raise InputError("there is nothing to compare; add at least one trade", ("trades",))
+    require_trades(scenario, "compare")
     workers, contenders, warnings = thread_count(threads), {}, []
     starts = _starts(scenario, FITTED_KINDS if models is None else models)
     with progress_bar("Comparing", len(starts), progress) as report:
@@ -167,7 +166,7 @@ def _contender(
             try:
                 result = price(alone, method="analytic")
             except InputError:
-                if kind == "gaussian-copula" and not isinstance(dict(alone.model)["correlation"], float):
+                if not alone.model._has_paths():
                     raise
                 simulated.append(trade)
                 continue

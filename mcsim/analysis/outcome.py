@@ -36,6 +36,11 @@ class Outcome(ABC):
     def __repr__(self) -> str:
         return repr(self.to_frame())
 
+    def _repr_html_(self) -> str:
+        from mcsim.display.output import as_html  # a notebook asks the object itself, so this points upward
+
+        return as_html(self)
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each figure. Values are fractions, or money for pv."""
         import pandas as pd

@@ -2,17 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
-from mcsim.analysis.result import Method, Result
-from mcsim.analysis.scenario import Scenario, VarianceReduction, assemble, trade_key
+from mcsim.analysis.execution import Execution, FileName, executing
+from mcsim.analysis.result import Method, Result, Trail
+from mcsim.analysis.scenario import Scenario, assemble, explaining
+from mcsim.analysis.simulation import Sampling, VarianceReduction
 from mcsim.engine.blocks import thread_count
-from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate, Sample
+from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
-from mcsim.inputs.errors import InputError, NoExactPrice, shown, suggestion
+from mcsim.inputs.errors import InputError, shown, suggestion
 from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.spec import given
 from mcsim.market.conventions import Conventions
@@ -26,6 +26,10 @@ _ADVICE = {
     ALL_ALIKE: "every path gave the same payoff for {}, so the error shown is the most that one could differ",
     FEW_PATHS: "a few paths decide {}, so the error shown is rough and allows for one more at its worst",
 }
+_DEGENERATE = {
+    FEW_PATHS: "the weights are degenerate for {}: a few paths decide, so the error shown is rough"
+}
+Target = float | str | Mapping[str, float | str]
 
 
 def price(
@@ -41,63 +45,91 @@ def price(
     paths: int | None = None,
     seed: int | None = None,
     variance_reduction: VarianceReduction | None = None,
+    target_error: Target | None = None,
     threads: int | None = None,
+    scheduler: object = None,
+    checkpoint: FileName | None = None,
     progress: bool = False,
 ) -> Result:
     """Price trades under a model, all on the same paths.
 
     Pass a model with `trades`, `pool` and `market`, or a Scenario, whose parts any of these arguments
-    replace. `threads` defaults to every core and never changes the figures. With `progress`, a long
-    run draws a bar if standard error is a terminal. Bad input raises InputError.
+    replace. `threads`, a Dask `scheduler` or client, and a `checkpoint` file never change the figures. With
+    `progress`, a long run draws a bar if standard error is a terminal. Bad input raises InputError.
     """
-    began = time.perf_counter()
-    sampling = {"paths": paths, "seed": seed, "variance_reduction": variance_reduction}
+    sampling = {
+        "paths": paths,
+        "seed": seed,
+        "variance_reduction": variance_reduction,
+        "target_error": target_error,
+    }
     scenario = assemble(
         subject, sampling, model=model, trades=trades, pool=pool, market=market, conventions=conventions
     )
-    if method not in get_args(Method):
-        raise InputError(f"cannot use {shown(method)}; {suggestion(method, get_args(Method))}", ("method",))
+    require_method(method, get_args(Method))
+    require_trades(scenario, "price")
+    if method == "monte-carlo":
+        with executing("price", scenario, threads, progress, scheduler, checkpoint) as execution:
+            return simulated_prices(scenario, execution, controls=True)
+    began = time.perf_counter()
+    warnings = unused(method, **sampling, threads=threads, scheduler=scheduler, checkpoint=checkpoint)
+    with progress_bar("Pricing", len(scenario.trades), progress) as report:
+        figures = _analytic(scenario, method == "large-pool", report)
+    if method == "large-pool":
+        warnings.append("these figures are the large-pool approximation; the analytic method is exact")
+    return _result(scenario, method, figures, warnings, began)
+
+
+def require_method(method: object, known: Sequence[str]) -> None:
+    if method not in known:
+        raise InputError(f"cannot use {shown(method)}; {suggestion(method, known)}", ("method",))
+
+
+def require_trades(scenario: Scenario, verb: str) -> None:
     if not scenario.trades:
-        raise InputError("there is nothing to price; add at least one trade", ("trades",))
-    workers = thread_count(threads)
+        raise InputError(f"there is nothing to {verb}; add at least one trade", ("trades",))
 
-    warnings = list(scenario._warnings())
-    if method != "monte-carlo":
-        with progress_bar("Pricing", len(scenario.trades), progress) as report:
-            figures = _analytic(scenario, method == "large-pool", report)
-        if unused := given({**sampling, "threads": threads}):
-            warnings.append(
-                f"the {method} method simulates nothing, so it has no use for {', '.join(unused)}"
-            )
-        if method == "large-pool":
-            warnings.append("these figures are the large-pool approximation; the analytic method is exact")
-    else:
-        with progress_bar("Simulating", scenario.simulation.paths, progress) as report:
-            figures = _monte_carlo(scenario, workers, report)
-    for trade, measures in zip(scenario.trades, figures, strict=True):
-        warnings.extend(
-            f"trade {shown(trade.id)}: {warning}" for warning in trade_warnings(trade, measures, method)
-        )
 
+def unused(method: str, **arguments: Any) -> list[str]:
+    thread_count(arguments["threads"])
+    names = ", ".join(given(arguments))
+    return [f"the {method} method simulates nothing, so it has no use for {names}"] if names else []
+
+
+def simulated_prices(scenario: Scenario, execution: Execution, *, controls: bool) -> Result:
+    began = time.perf_counter()
+    from mcsim.analysis.monte_carlo import simulated
+
+    run = simulated(scenario, execution, controls)
+    return _result(scenario, "monte-carlo", run.figures, run.warnings, began, run.sampling, run.trail)
+
+
+def _result(
+    scenario: Scenario,
+    method: Method,
+    figures: Sequence[dict[str, Estimate]],
+    warnings: Sequence[str],
+    began: float,
+    sampling: Sampling | None = None,
+    trail: Trail = (),
+) -> Result:
+    weighted = bool(sampling and sampling.importance_sampling)
+    by_trade = (
+        f"trade {shown(trade.id)}: {warning}"
+        for trade, measures in zip(scenario.trades, figures, strict=True)
+        for warning in trade_warnings(trade, measures, method, weighted)
+    )
     return Result(
         scenario=scenario,
         method=method,
-        warnings=tuple(warnings),
+        sampling=sampling,
+        warnings=(*scenario._warnings(), *warnings, *by_trade),
         seconds=time.perf_counter() - began,
         _trades={
-            str(trade.id): FrozenMapping(measures)
-            for trade, measures in zip(scenario.trades, figures, strict=True)
+            str(trade.id): FrozenMapping(own) for trade, own in zip(scenario.trades, figures, strict=True)
         },
+        _trail=trail,
     )
-
-
-@contextmanager
-def explaining(trade: Contract) -> Iterator[None]:
-    """Refuse, by its id, a trade for which the model's law falls short."""
-    try:
-        yield
-    except NoExactPrice as gap:
-        raise InputError(f"{gap.reason}; {gap.remedy}", ("trades", trade_key(trade.id, 0))) from None
 
 
 def exact_figures(trade: Contract, setting: Setting) -> dict[str, Estimate]:
@@ -116,39 +148,15 @@ def _analytic(
     return figures
 
 
-def _monte_carlo(
-    scenario: Scenario, threads: int, report: Callable[[int], None]
-) -> list[dict[str, Estimate]]:
-    from mcsim.engine.sampling import prepared
-
-    setting, simulation = scenario._setting(), scenario.simulation
-    simulator, payoffs = scenario._simulator(scenario._horizon), []
-    for trade in scenario._trades:
-        with explaining(trade):
-            payoffs.append(trade._payoff(setting))
-    samples = prepared(simulator, payoffs, simulation.paths, threads)(simulation.paths, report)
-    return [
-        _estimates(trade, legs.variants(payoff.variants), setting)
-        for trade, payoff, legs in zip(scenario._trades, payoffs, samples, strict=True)
-    ]
-
-
-def _estimates(trade: Contract, variants: Sequence[Sample], setting: Setting) -> dict[str, Estimate]:
-    priced, *others = (trade._measures(each.mean, setting) for each in variants)
-    estimates = {}
-    for name, measure in priced.items():
-        bias = max((abs(other[name].value - measure.value) for other in others if name in other), default=0.0)
-        estimates[name] = replace(variants[0].estimate(measure), bias=bias)
-    return estimates
-
-
 def is_breakdown(measure: str) -> bool:
     """A trigger's chance by cause or time. Some are often tiny, but a count hides no large payoff."""
     return measure.startswith("trigger_probability_")
 
 
-def trade_warnings(trade: Contract, measures: Mapping[str, Estimate], method: Method) -> Iterator[str]:
-    for warning, advice in _ADVICE.items():
+def trade_warnings(
+    trade: Contract, measures: Mapping[str, Estimate], method: Method, weighted: bool = False
+) -> Iterator[str]:
+    for warning, advice in (_ADVICE | _DEGENERATE if weighted else _ADVICE).items():
         if names := [
             name
             for name, estimate in measures.items()

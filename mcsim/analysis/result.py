@@ -1,13 +1,16 @@
 """What pricing returns."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Literal
 
 from mcsim.analysis.outcome import Outcome
-from mcsim.engine.estimates import Estimate
+from mcsim.analysis.simulation import Sampling
+from mcsim.engine.estimates import Estimate, Sample
 
 Method = Literal["monte-carlo", "analytic", "large-pool"]
+Trail = tuple[tuple[Callable[[], list[Sample]], ...], ...]
+"""The first few trades' samples, at ever more paths."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -18,7 +21,10 @@ class Result(Outcome, Mapping[str, Mapping[str, Estimate]]):
     _INDEX: ClassVar = ("id", "measure")
 
     method: Method
+    sampling: Sampling | None
+    """None unless the method is Monte Carlo, as are `paths` and `seed`."""
     _trades: Mapping[str, Mapping[str, Estimate]]
+    _trail: Trail = ()
 
     def __getitem__(self, trade_id: str) -> Mapping[str, Estimate]:
         return self._trades[trade_id]
@@ -31,8 +37,7 @@ class Result(Outcome, Mapping[str, Mapping[str, Estimate]]):
 
     @property
     def paths(self) -> int | None:
-        """None unless the method is Monte Carlo, as is `seed`."""
-        return self.scenario.simulation.paths if self.method == "monte-carlo" else None
+        return self.sampling.paths if self.sampling else None
 
     @property
     def seed(self) -> int | None:
@@ -43,6 +48,7 @@ class Result(Outcome, Mapping[str, Mapping[str, Estimate]]):
             "method": self.method,
             "paths": self.paths,
             "seed": self.seed,
+            "sampling": self.sampling and asdict(self.sampling),
             "trades": [
                 {"id": trade.id, "kind": trade.kind, "measures": figures_json(measures)}
                 for trade, measures in zip(self.scenario.trades, self.values(), strict=True)

@@ -3,19 +3,23 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
+from mcsim.analysis.simulation import USUAL_PATHS, Simulation
+from mcsim.analysis.stress.definition import Stress, read_stresses
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
-from mcsim.inputs.errors import InputError, MissingKey, located, shown
-from mcsim.inputs.fields import Label, Title, read_list, sized, whole
-from mcsim.inputs.limits import MAX_PATHS, MAX_QUOTES, MAX_TRADES
+from mcsim.inputs.errors import InputError, MissingKey, NoExactPrice, located, shown
+from mcsim.inputs.fields import Label, Title, read_list, sized
+from mcsim.inputs.limits import MAX_QUOTES, MAX_TRADES
 from mcsim.inputs.spec import Spec, given, of_kind
 from mcsim.inputs.times import Day, in_years
 from mcsim.market.conventions import FOR_DATES, Conventions
+from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 from mcsim.market.quotes import Quote
@@ -30,25 +34,20 @@ from mcsim.payoffs.setting import Setting
 
 SCENARIO_FORMAT = 1
 
-VarianceReduction = Literal["none"]
 Weights = Literal["bid-ask", "equal"]
-
-
-class Simulation(Spec):
-    """How to sample."""
-
-    paths: Annotated[int, whole(2, MAX_PATHS)] = 1_000_000
-    """Four times as many halve the standard errors."""
-
-    seed: Annotated[int, whole(0, 2**63 - 1)] = 0
-    """The same seed gives the same paths."""
-
-    variance_reduction: VarianceReduction = "none"
-    """Every path is drawn from the model's own law, with equal weight."""
 
 
 def trade_key(trade_id: object, place: int) -> str | int:
     return f"[{shown(trade_id)}]" if isinstance(trade_id, str) and trade_id else place
+
+
+@contextmanager
+def explaining(trade: Contract) -> Iterator[None]:
+    """Refuse, by its id, a trade for which the model's law falls short."""
+    try:
+        yield
+    except NoExactPrice as gap:
+        raise InputError(f"{gap.reason}; {gap.remedy}", ("trades", trade_key(trade.id, 0))) from None
 
 
 def _read_trades(value: object) -> tuple[Contract, ...]:
@@ -80,7 +79,7 @@ def _with_unique_ids(trades: Sequence[Contract]) -> tuple[Contract, ...]:
     return tuple(t.replace(id=free_id(t.kind)) if t.id is None else t for t in trades)
 
 
-def _read_model(value: object) -> Model:
+def read_model(value: object) -> Model:
     try:
         return of_kind(value, Model, *MODELS, custom=CustomModel)
     except MissingKey as error:
@@ -113,11 +112,12 @@ class Scenario(Spec):
     title: Title = ""
     market: Market
     pool: Pool
-    model: Annotated[SerializeAsAny[Model], BeforeValidator(_read_model)] = Unfitted(kind="")
+    model: Annotated[SerializeAsAny[Model], BeforeValidator(read_model)] = Unfitted(kind="")
     conventions: Conventions = Conventions()
     simulation: Simulation = Simulation()
     calibration: Calibration | None = None
     trades: Annotated[tuple[SerializeAsAny[Contract], ...], BeforeValidator(_read_trades)] = ()
+    stresses: Annotated[tuple[Stress, ...], BeforeValidator(read_stresses)] = ()
 
     @model_validator(mode="after")
     def _check_against_pool(self) -> Self:
@@ -167,6 +167,15 @@ class Scenario(Spec):
                 "so the pool's spreads do not enter its prices"
             )
 
+    def _plainly_sampled(self, paths: int | None) -> tuple[Self, list[str]]:
+        """For work that needs equal weights, with any warning. `paths` are those asked for."""
+        simulation, targeted = self.simulation, self.simulation.target_error is not None
+        count = min(simulation.paths, USUAL_PATHS) if targeted and paths is None else simulation.paths
+        plain = Simulation(paths=count, seed=simulation.seed, variance_reduction="none")
+        return self.replace(simulation=plain), [
+            f"a target error is for prices, so this draws {count:,} paths"
+        ] * targeted
+
     def _document(self) -> dict[str, Any]:
         """The keys of a scenario file that says the same, with the defaults written out."""
         tables = self.model_dump(mode="json", exclude_none=True)
@@ -177,12 +186,29 @@ class Scenario(Spec):
             self._model, self._model._holdings(self.pool, self.market), self.conventions, large_pool
         )
 
-    def _simulator(self, horizon: float) -> Simulator:
+    def _model_simulator(self, horizon: float, holdings: Holdings | None = None) -> Simulator:
+        """Its losses are as if names were alike, and recovery fixed."""
+        model = self._model._for_observation() if any(t._LOOKS_MIDWAY for t in self.trades) else self._model
+        return model._simulator(holdings or self._setting().holdings, horizon, self.simulation.seed)
+
+    def _simulator(self, horizon: float, holdings: Holdings | None = None) -> Simulator:
         from mcsim.engine.losses import with_true_losses
 
-        holdings, seed = self._model._holdings(self.pool, self.market), self.simulation.seed
-        model = self._model._for_observation() if any(t._LOOKS_MIDWAY for t in self.trades) else self._model
-        return with_true_losses(model._simulator(holdings, horizon, seed), holdings, seed)
+        holdings = holdings or self._setting().holdings
+        return with_true_losses(self._model_simulator(horizon, holdings), holdings, self.simulation.seed)
+
+
+def scenario_from(document: dict[str, Any]) -> Scenario:
+    fields = dict(document)
+    require_format(fields.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    return Scenario(**fields)
+
+
+def require_format(found: object, current: int) -> None:
+    if type(found) is not int or found != current:
+        newer = type(found) is int and found > current
+        remedy = "upgrade mcsim to open this file" if newer else f"write {current}"
+        raise InputError(f"this release reads format {current}, not {shown(found)}; {remedy}", ("format",))
 
 
 def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **parts: Any) -> Scenario:
@@ -196,5 +222,5 @@ def assemble(subject: Scenario | Model | None, simulation: Mapping[str, Any], **
         parts = dict(subject) | parts
     elif subject is not None:
         raise InputError(f"expected a model or a Scenario, not {shown(subject)}; load_scenario reads a file")
-    parts["simulation"] = parts.get("simulation", Simulation()).replace(**given(simulation))
+    parts["simulation"] = parts.get("simulation", Simulation())._overridden(given(simulation))
     return Scenario(**parts)

@@ -15,7 +15,7 @@ from mcsim.engine.paths import Simulator
 from mcsim.engine.progress import progress_bar
 from mcsim.engine.rows import Columns, event_rows
 from mcsim.engine.workspace import Workspace
-from mcsim.inputs.errors import InputError, located
+from mcsim.inputs.errors import InputError, Key, located
 from mcsim.inputs.times import TIME, in_years
 from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
@@ -38,7 +38,7 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> "pd.DataFrame":
-    """The paths that `price` uses for this seed, as a frame of path, time, defaults, loss and any name.
+    """The plain paths of this seed, as a frame of path, time, defaults, loss and any name.
 
     Each path has a row at time 0 and one for each event, with the totals just after it. `horizon` is
     a time, by default a scenario's longest maturity. The other arguments are those of `price`.
@@ -48,12 +48,14 @@ def simulate(
     if market is None and not isinstance(subject, Scenario) and not getattr(pool, "spreads", None):
         market = Market(rate=0)  # paths depend on it only through dates and a pool's spreads
     scenario = assemble(subject, {"paths": paths, "seed": seed}, model=model, pool=pool, market=market)
-    tables = list(event_tables(scenario, horizon_of(scenario, horizon), threads, progress))
+    tables = list(
+        event_tables(scenario._plainly_sampled(paths)[0], horizon_of(scenario, horizon), threads, progress)
+    )
     return pd.DataFrame({name: np.concatenate([t[name] for t in tables]) for name in tables[0]}, copy=False)
 
 
-def horizon_of(scenario: Scenario, horizon: object) -> float:
-    with located("horizon"):
+def horizon_of(scenario: Scenario, horizon: object, key: Key = ("horizon",)) -> float:
+    with located(*key):
         if horizon is not None:
             return float(TIME.func(in_years(TIME.func(horizon), scenario.market._years)))
         if not scenario.trades:

@@ -1,19 +1,28 @@
 """Judging a simulation against the analytic prices and the user's own figures."""
 
-import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any, ClassVar, Literal
 
-from mcsim.analysis.price import exact_figures, is_breakdown, price, trade_warnings
+from mcsim.analysis.execution import executing
+from mcsim.analysis.explain import explanation, rounding_of
+from mcsim.analysis.price import (
+    Target,
+    exact_figures,
+    is_breakdown,
+    require_trades,
+    simulated_prices,
+    trade_warnings,
+)
 from mcsim.analysis.result import Result
-from mcsim.analysis.scenario import Scenario, assemble
+from mcsim.analysis.scenario import Scenario, assemble, trade_key
+from mcsim.analysis.simulation import VarianceReduction
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
-from mcsim.inputs.errors import InputError, NoExactPrice, shown
+from mcsim.inputs.errors import InputError, NoExactPrice, located, shown, suggestion
 from mcsim.market.conventions import Conventions
 from mcsim.market.market import Market
 from mcsim.market.pool import Pool
@@ -22,8 +31,15 @@ from mcsim.payoffs.contract import Contract
 FALSE_ALARM_RATE = 1e-3
 """The chance that a run fails although every reference is right, however many checks it has."""
 
+_MATERIAL = 0.01
+"""A user's figure this far from the analytic one is never called ok."""
+
+_COARSE = 0.1
+"""Nor is any, while the trade's main figures have a relative error of this much."""
+
 Verdict = Literal["ok", "too few paths", "mismatch"]
 Against = Literal["analytic", "expected"]
+Expected = Mapping[str, Mapping[str, float | str]]
 
 
 @dataclass(frozen=True)
@@ -36,8 +52,11 @@ class Check:
     value: float
     stderr: float
     reference: float
+    difference: float
     z: float
     verdict: Verdict
+    explanation: str = ""
+    """Of a mismatch: each single change of convention that would remove it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -60,6 +79,11 @@ class Validation(Result):
         return [asdict(check) for check in self._checks]
 
 
+def z_limit(checks: int) -> float:
+    """Bonferroni's, which holds however the checks are correlated."""
+    return NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / max(checks, 1))
+
+
 def validate(
     subject: Scenario | Model | None = None,
     /,
@@ -69,92 +93,138 @@ def validate(
     pool: Pool | None = None,
     market: Market | None = None,
     conventions: Conventions | None = None,
+    expected: Expected | None = None,
     paths: int | None = None,
     seed: int | None = None,
+    variance_reduction: VarianceReduction | None = None,
+    target_error: Target | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Validation:
     """Simulate, and compare each figure with its analytic value and with the trade's `expected` one.
 
-    The arguments are those of `price`.
+    `expected` adds figures by trade id and measure. The other arguments are those of `price`.
     """
-    sampling = {"paths": paths, "seed": seed, "variance_reduction": "none"}
+    began = time.perf_counter()
+    sampling = {
+        "paths": paths,
+        "seed": seed,
+        "variance_reduction": variance_reduction,
+        "target_error": target_error,
+    }
     scenario = assemble(
         subject, sampling, model=model, trades=trades, pool=pool, market=market, conventions=conventions
     )
-    scenario = scenario.replace(model=scenario.model._for_validation())
-    began = time.perf_counter()
-    references, warnings = _references(scenario, progress)
-    simulated = price(scenario, threads=threads, progress=progress)
-    z_limit = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / len(references))  # Bonferroni
-
-    checks, warnings = [], list(dict.fromkeys([*simulated.warnings, *warnings]))
-    for name, measure, against, reference in references:
-        figure = simulated[name].get(measure)
-        if figure is None:
-            warnings.append(
-                f'trade "{name}": the {against} {measure} is unchecked, as the run has no such figure'
-            )
-            continue
-        if measure.startswith("accrued"):  # nothing random enters it, so only a user's own figure can differ
-            if against == "expected":
-                same = math.isclose(
-                    figure.value, reference, rel_tol=1e-6, abs_tol=0.005 * ("amount" in measure)
-                )
-                checks.append(
-                    Check(
-                        name,
-                        measure,
-                        against,
-                        figure.value,
-                        0.0,
-                        reference,
-                        0.0,
-                        "ok" if same else "mismatch",
-                    )
-                )
-            continue
-        z = (figure.value - reference) / (figure.stderr or figure._one_path)
-        settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
-        verdict = judge(replace(figure, warning=None) if settled else figure, reference, z_limit)
-        checks.append(Check(name, measure, against, figure.value, figure.stderr, reference, z, verdict))
-
+    require_trades(scenario, "validate")
+    scenario = with_expected(scenario, expected or {}).replace(model=scenario.model._for_validation())
+    exact, warnings = _references(scenario, progress)
+    with executing("validate", scenario, threads, progress) as execution:
+        simulated = simulated_prices(
+            scenario, execution, controls=False
+        )  # they would borrow from the references
+    limit = z_limit(
+        sum(len(own) + len(trade.expected or ()) for trade, own in zip(scenario.trades, exact, strict=True))
+    )
+    checks: list[Check] = []
+    for place, (trade, figures) in enumerate(zip(scenario.trades, simulated.values(), strict=True)):
+        own = list(_checks(trade, figures, exact[place], limit))
+        if wrong := [check for check in own if (check.against, check.verdict) == ("expected", "mismatch")]:
+            flips = explanation(scenario, place, figures, threads)
+            own = [replace(check, explanation=flips) if check in wrong else check for check in own]
+        checks += own
+        warnings += [
+            f"trade {shown(trade.id)}: {measure} is unchecked, as the run has no such figure"
+            for measure in (*exact[place], *(trade.expected or ()))
+            if measure not in figures
+        ]
+    if not checks:
+        raise InputError(f"there is nothing to check: {warnings[-1]}", ("trades",))
     return Validation(
         scenario=scenario,
         method=simulated.method,
-        warnings=tuple(warnings),
+        sampling=simulated.sampling,
+        warnings=tuple(dict.fromkeys([*simulated.warnings, *warnings])),
         seconds=time.perf_counter() - began,
         _trades=simulated._trades,
+        _trail=simulated._trail,
         _checks=tuple(checks),
     )
 
 
-def _references(
-    scenario: Scenario, progress: bool
-) -> tuple[list[tuple[str, str, Against, float]], list[str]]:
-    """Trade, measure, source and value of each figure to check against, and any warnings."""
-    references: list[tuple[str, str, Against, float]] = []
+def with_expected(scenario: Scenario, expected: Expected) -> Scenario:
+    trades = {str(trade.id): trade for trade in scenario.trades}
+    if not isinstance(expected, Mapping):
+        raise InputError(
+            'write it as { "lss": { "gap_risk": "2%" } }; load_expected reads a file', ("expected",)
+        )
+    for name, figures in expected.items():
+        if name not in trades:
+            raise InputError(f"there is no trade {shown(name)}; {suggestion(name, trades)}", ("expected",))
+        with located("trades", trade_key(name, 0)):
+            old, new = trades[name].expected or {}, trades[name].replace(expected=figures).expected or {}
+            for measure in (each for each in new if old.get(each, new[each]) != new[each]):
+                raise InputError(
+                    "the trade itself expects another figure; keep one of the two", ("expected", measure)
+                )
+            trades[name] = trades[name].replace(expected={**old, **new})
+    return scenario.replace(trades=list(trades.values())) if expected else scenario
+
+
+def _references(scenario: Scenario, progress: bool) -> tuple[list[dict[str, float]], list[str]]:
+    """Each trade's analytic figures, and any warnings."""
+    references: list[dict[str, float]] = []
     setting, warnings, reasons = scenario._setting(), [], []
     with progress_bar("Pricing", len(scenario.trades), progress) as report:
-        for done, trade in enumerate(scenario._trades, start=1):
-            name = str(trade.id)
+        for trade in scenario._trades:
             try:
                 exact = exact_figures(trade, setting)
                 notes = list(trade_warnings(trade, exact, "analytic"))
             except NoExactPrice as gap:
                 exact, notes = {}, [f"there is no analytic price to check it against: {gap.reason}"]
                 reasons.append(gap.reason)
-            warnings += [f"trade {shown(name)}: {note}" for note in notes]
-            references += [(name, measure, "analytic", figure.value) for measure, figure in exact.items()]
-            references += [
-                (name, measure, "expected", value) for measure, value in (trade.expected or {}).items()
-            ]
-            report(done)
-    if reasons and not references:
+            warnings += [f"trade {shown(trade.id)}: {note}" for note in notes]
+            references.append({name: f.value for name, f in exact.items() if not name.startswith("accrued")})
+            report(len(references))
+    if not any(references) and not any(trade.expected for trade in scenario.trades):
         raise InputError(
             f"there is nothing to check against: {reasons[0]}; give your own figures as expected", ("trades",)
         )
     return references, warnings
+
+
+def _checks(
+    trade: Contract, figures: Mapping[str, Estimate], exact: Mapping[str, float], limit: float
+) -> Iterator[Check]:
+    main = [figures[name] for name in trade._main_measures if name in figures]
+    coarse = any(figure.stderr > _COARSE * abs(figure.value) > 0 for figure in main)
+    sources: dict[Against, Mapping[str, float]] = {"analytic": exact, "expected": trade.expected or {}}
+    for against, references in sources.items():
+        for measure, reference in ((name, value) for name, value in references.items() if name in figures):
+            figure = figures[measure]
+            difference, error = figure.value - reference, figure.stderr or figure._one_path
+            settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
+            verdict = judge(replace(figure, warning=None) if settled else figure, reference, limit)
+            if not error:  # nothing random enters it
+                verdict = "ok" if abs(difference) <= rounding_of(measure, reference) else "mismatch"
+            elif against == "expected" and verdict == "ok":
+                apart = abs(exact.get(measure, reference) - reference)
+                verdict = (
+                    "too few paths"
+                    if coarse or apart > max(_MATERIAL * abs(reference), error / 10)
+                    else verdict
+                )
+            z = difference / error if error else 0.0
+            yield Check(
+                str(trade.id),
+                measure,
+                against,
+                figure.value,
+                figure.stderr,
+                reference,
+                difference,
+                z,
+                verdict,
+            )
 
 
 def judge(figure: Estimate, reference: float, z_limit: float) -> Verdict:

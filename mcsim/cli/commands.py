@@ -8,8 +8,9 @@ import typer
 
 import mcsim
 from mcsim.analysis.simulate import horizon_of
-from mcsim.cli.flags import Csv, File, Json, Method, Paths, Quotes, Seed, Threads, VarianceReduction, Weights
-from mcsim.cli.running import MISMATCH, about_a_flag, opened, reporting_errors, show
+from mcsim.cli import flags
+from mcsim.cli.flags import Csv, File, Json, Paths, Report, Seed, Threads
+from mcsim.cli.running import MISMATCH, Output, opened, reporting_errors
 from mcsim.files.examples import copy_example, example_titles
 from mcsim.models.unfitted import Unfitted
 
@@ -41,49 +42,55 @@ def _value(choice: Any) -> Any:
 @app.command()
 def price(
     file: File,
-    method: Annotated[
-        Method, typer.Option(help="Simulate, use the exact law, or approximate jump-CIR by a large pool.")
-    ] = Method.MONTE_CARLO,
+    method: flags.PriceMethod = flags.Method.MONTE_CARLO,
     paths: Paths = None,
     seed: Seed = None,
+    target_error: flags.TargetError = None,
+    variance_reduction: flags.VarianceReduction = None,
     threads: Threads = None,
-    variance_reduction: Annotated[
-        VarianceReduction | None, typer.Option(help="none: plain Monte Carlo, the default.")
-    ] = None,
+    scheduler: flags.Scheduler = None,
+    checkpoint: flags.Checkpoint = None,
     json: Json = False,
     csv: Csv = False,
+    report: Report = None,
 ) -> None:
     """Price a scenario's trades."""
-    sampling: dict[str, Any] = {
-        "paths": paths,
-        "seed": seed,
-        "variance_reduction": _value(variance_reduction),
-    }
-    with opened(file, threads=threads, json=json, csv=csv, **sampling) as scenario:
-        show(
-            mcsim.price(scenario, method=method.value, threads=threads, progress=True, **sampling), json, csv
-        )
+    output = Output(json, csv, report)
+    how: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads, "checkpoint": checkpoint}
+    how |= {"target_error": target_error, "variance_reduction": _value(variance_reduction)}
+    with opened(file, output, **how) as scenario:
+        output.show(mcsim.price(scenario, method=method.value, scheduler=scheduler, progress=True, **how))
 
 
 @app.command()
 def validate(
     file: File,
+    expected: Annotated[
+        Path | None, typer.Option(help="A table of your own figures: id, measure and value.")
+    ] = None,
     paths: Paths = None,
     seed: Seed = None,
+    target_error: flags.TargetError = None,
+    variance_reduction: flags.VarianceReduction = None,
     threads: Threads = None,
     json: Json = False,
     csv: Csv = False,
+    report: Report = None,
 ) -> None:
-    """Check the simulation against exact prices, and against any `expected` figures."""
-    with opened(file, paths=paths, seed=seed, threads=threads, json=json, csv=csv) as scenario:
-        show(validation := mcsim.validate(scenario, threads=threads, progress=True), json, csv)
+    """Check the simulation against exact prices, and your own figures against the simulation."""
+    output, how = (
+        Output(json, csv, report),
+        {"target_error": target_error, "variance_reduction": _value(variance_reduction)},
+    )
+    with opened(file, output, expected=expected, paths=paths, seed=seed, threads=threads, **how) as scenario:
+        output.show(validation := mcsim.validate(scenario, threads=threads, progress=True))
     raise typer.Exit(0 if validation.passed else MISMATCH)
 
 
 @app.command()
 def calibrate(
     file: File,
-    quotes: Quotes = None,
+    quotes: flags.Quotes = None,
     out: Annotated[Path | None, typer.Option(help="Where to write the fitted scenario.")] = None,
     model: Annotated[
         str | None, typer.Option(metavar="KIND", help="Fit this kind, in place of the scenario's.")
@@ -91,39 +98,113 @@ def calibrate(
     fix: Annotated[
         list[str] | None, typer.Option(metavar="KEY", help="Hold this parameter too. Repeatable.")
     ] = None,
-    weights: Weights = None,
+    weights: flags.Weights = None,
     json: Json = False,
     csv: Csv = False,
+    report: Report = None,
 ) -> None:
     """Fit the scenario's model to market quotes."""
-    with opened(file, quotes=quotes, outputs={"out": out}, json=json, csv=csv) as scenario:
+    with opened(file, output := Output(json, csv, report), quotes=quotes, out=out) as scenario:
         other = model if model != scenario.model.kind else None
         fixed = [*(scenario.calibration.fixed if scenario.calibration and not other else ()), *(fix or ())]
         fit = mcsim.calibrate(scenario, model=other, fixed=fixed, weights=_value(weights), progress=True)
         if out:
             mcsim.save_scenario(fit.scenario, out)
-        show(fit, json, csv)
-        print(f"Wrote {out}." if out else "Nothing is saved; add --out FITTED.toml.", file=sys.stderr)
+        output.show(fit)
+        print(f"Wrote {out}." if out else "The fit is not saved; add --out FITTED.toml.", file=sys.stderr)
 
 
 @app.command()
 def compare(
     file: File,
-    quotes: Quotes = None,
+    quotes: flags.Quotes = None,
     model: Annotated[
         list[str] | None, typer.Option(metavar="KIND", help="Only this kind. Repeatable.")
     ] = None,
-    weights: Weights = None,
+    weights: flags.Weights = None,
     paths: Paths = None,
     seed: Seed = None,
     threads: Threads = None,
     json: Json = False,
     csv: Csv = False,
+    report: Report = None,
 ) -> None:
     """Fit every model to the same quotes, and price the trades under each."""
-    with opened(file, quotes=quotes, paths=paths, seed=seed, threads=threads, json=json, csv=csv) as scenario:
-        options = {"models": model or None, "weights": _value(weights), "threads": threads}
-        show(mcsim.compare(scenario, progress=True, **options), json, csv)
+    output = Output(json, csv, report)
+    with opened(file, output, quotes=quotes, paths=paths, seed=seed, threads=threads) as scenario:
+        output.show(
+            mcsim.compare(
+                scenario, models=model or None, weights=_value(weights), threads=threads, progress=True
+            )
+        )
+
+
+@app.command()
+def stress(
+    file: File,
+    stresses: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help='Stresses in place of the scenario\'s: a file, or "standard". Repeatable.'
+        ),
+    ] = None,
+    quotes: flags.Quotes = None,
+    method: flags.StressMethod = flags.Revaluation.MONTE_CARLO,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    scheduler: flags.Scheduler = None,
+    checkpoint: flags.Checkpoint = None,
+    json: Json = False,
+    csv: Csv = False,
+    report: Report = None,
+) -> None:
+    """Show what each trade and the book gain or lose under each stress."""
+    output = Output(json, csv, report)
+    how: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads, "checkpoint": checkpoint}
+    with opened(file, output, stresses=stresses, quotes=quotes, **how) as scenario:
+        output.show(mcsim.stress(scenario, method=method.value, scheduler=scheduler, progress=True, **how))
+
+
+@app.command()
+def sensitivities(
+    file: File,
+    method: flags.StressMethod = flags.Revaluation.MONTE_CARLO,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    json: Json = False,
+    csv: Csv = False,
+    report: Report = None,
+) -> None:
+    """Show spread 01, the index hedge, jump to default, and bumps of recovery, rates and parameters."""
+    how: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads}
+    with opened(file, output := Output(json, csv, report), **how) as scenario:
+        output.show(mcsim.sensitivities(scenario, method=method.value, progress=True, **how))
+
+
+@app.command()
+def losses(
+    file: File,
+    horizon: Annotated[
+        list[str] | None, typer.Option(help="Years, a date or a tenor. Repeatable. By default each year.")
+    ] = None,
+    level: Annotated[
+        list[str] | None, typer.Option(help="Of confidence. Repeatable. By default 95%, 99% and 99.9%.")
+    ] = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    json: Json = False,
+    csv: Csv = False,
+    report: Report = None,
+) -> None:
+    """Show the pool's loss by horizon: quantiles, expected shortfall and expected tranche losses."""
+    how: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads}
+    with opened(file, output := Output(json, csv, report), **how) as scenario:
+        output.show(
+            mcsim.losses(scenario, horizons=horizon or None, levels=level or None, progress=True, **how)
+        )
 
 
 @app.command()
@@ -138,28 +219,32 @@ def simulate(
     threads: Threads = None,
 ) -> None:
     """Write a scenario's loss paths to a file, a row for each event."""
-    with opened(file, paths=paths, seed=seed, threads=threads, outputs={"out": out}) as scenario:
+    with opened(file, Output(), paths=paths, seed=seed, threads=threads, out=out) as scenario:
         from mcsim.files.paths import write_paths
 
-        with about_a_flag():
-            years = horizon_of(scenario, horizon)
+        scenario, years = scenario._plainly_sampled(paths)[0], horizon_of(scenario, horizon)
         rows = write_paths(out, scenario, years, threads)
         print(f"Wrote {scenario.simulation.paths:,} paths over {years:g} years to {out} ({rows:,} rows).")
 
 
 @app.command()
-def example(
-    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
-) -> None:
+def example(name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None) -> None:
     """List the shipped scenarios, or copy one here with its data."""
     with reporting_errors():
         if name is not None:
             copies = copy_example(name)
-            model = mcsim.load_scenario(copies[0]).model
-            command = "price" if not isinstance(model, Unfitted) else "calibrate" if model.kind else "compare"
-            print(f"Wrote {', '.join(map(str, copies))}. Now try: mcsim {command} {copies[0]}")
+            print(
+                f"Wrote {', '.join(map(str, copies))}. Now try: mcsim {_command_for(copies[0])} {copies[0]}"
+            )
             return
         titles = example_titles()
         for known, title in titles.items():
             print(f"{known:{max(map(len, titles))}}  {title}")
         print("\nCopy one here with: mcsim example NAME")
+
+
+def _command_for(example: Path) -> str:
+    scenario = mcsim.load_scenario(example)
+    if isinstance(scenario.model, Unfitted):
+        return "calibrate" if scenario.model.kind else "compare"
+    return "stress" if scenario.stresses else "price"

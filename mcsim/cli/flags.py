@@ -16,7 +16,13 @@ class Method(StrEnum):
     LARGE_POOL = "large-pool"
 
 
-class VarianceReduction(StrEnum):
+class Revaluation(StrEnum):
+    MONTE_CARLO = "monte-carlo"
+    ANALYTIC = "analytic"
+
+
+class Reduction(StrEnum):
+    AUTO = "auto"
     NONE = "none"
 
 
@@ -49,4 +55,21 @@ Quotes = Annotated[
 ]
 Weights = Annotated[
     Weighting | None, typer.Option(help="Square errors in bid-asks, the default, or all in bp.")
+]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write a report, with plots.")]
+PriceMethod = Annotated[
+    Method, typer.Option(help="Simulate, use the exact law, or approximate jump-CIR by a large pool.")
+]
+StressMethod = Annotated[Revaluation, typer.Option(help="Simulate, or use the exact law.")]
+TargetError = Annotated[
+    str | None,
+    typer.Option(metavar="REL", help="Run until this relative error, as in 0.1%. --paths is then the cap."),
+]
+VarianceReduction = Annotated[
+    Reduction | None,
+    typer.Option(help="auto, the default: importance sampling and control variates where they pay."),
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Checkpoint = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Save progress here, and resume from it.")
 ]

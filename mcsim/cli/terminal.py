@@ -34,7 +34,7 @@ def _table(block: Table, console: Console) -> RichTable:
         console.is_terminal
         and sum(widths.values()) + 2 * len(widths) - 2 > shutil.get_terminal_size().columns
     ):
-        columns.pop("Terms", None)
+        columns = {heading: cells for heading, cells in columns.items() if heading not in ("Terms", "What")}
     table, padded = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True), []
     for heading, cells in columns.items():
         # Padded here because Rich drops trailing spaces when it aligns right.

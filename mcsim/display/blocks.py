@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mcsim.analysis.scenario import Scenario
+from mcsim.analysis.simulation import Sampling
 from mcsim.display.figures import rounded
 from mcsim.engine.estimates import ALL_ALIKE, FEW_PATHS, UNREACHED, Estimate
 
+_NO_PATHS = {"analytic": "Analytic", "large-pool": "Large-pool approximation"}
 _MARKS = {UNREACHED: "!", ALL_ALIKE: "=", FEW_PATHS: "?"}
 
 
@@ -19,9 +21,32 @@ class Table(NamedTuple):
 Block = str | Table
 
 
-def sampling_of(scenario: Scenario) -> str:
-    simulation = scenario.simulation
-    return f"Monte Carlo, {simulation.paths:,} paths, seed {simulation.seed}; ± is one standard error"
+def sampling_of(paths: int, seed: int) -> str:
+    return f"Monte Carlo, {paths:,} paths, seed {seed}; ± is one standard error"
+
+
+def method_of(scenario: Scenario, method: str, paths: int | None) -> str:
+    how = sampling_of(paths, scenario.simulation.seed) if paths else _NO_PATHS[method]
+    return f"Model {scenario.model.kind}. {how}."
+
+
+def reductions_of(sampling: Sampling | None) -> Iterator[str]:
+    sentences = []
+    if sampling and sampling.importance_sampling:
+        sentences.append(
+            f"Importance sampling tilts {sampling.importance_sampling} on "
+            f"{100 * sampling.tilted_share:.2g}% of paths; "
+            f"the effective sample size is {sampling.effective_sample_size:,.0f}."
+        )
+    if sampling and (trades := list(sampling.control_variates)):
+        sentences.append(
+            "Control variates for "
+            f"{', '.join(trades[:5])}{f' and {len(trades) - 5:,} more' * (len(trades) > 5)}."
+        )
+    if sampling and sampling.target_reached is not None:
+        sentences.append(f"The target error is {'' if sampling.target_reached else 'NOT '}reached.")
+    if sentences:
+        yield "\n".join(sentences)
 
 
 def once_each(ids: Sequence[str]) -> list[str]:

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from mcsim.analysis.validate import Check, Validation
-from mcsim.display.blocks import Block, Table, legend, once_each, sampling_of, with_errors
+from mcsim.display.blocks import Block, Table, legend, method_of, once_each, reductions_of, with_errors
 from mcsim.display.figures import HEADLINES, quoted, rounded
 from mcsim.payoffs.contract import CASH_MEASURES, Contract
 
 
 def validation_blocks(validation: Validation) -> Iterator[Block]:
-    yield f"Model {validation.scenario.model.kind}. {sampling_of(validation.scenario)}."
+    yield method_of(validation.scenario, validation.method, validation.paths)
     trades = {trade.id: trade for trade in validation.scenario.trades}
     checks = [check for check in validation._checks if _is_headline(check, trades[check.id])]
     figures = [validation[check.id][check.measure] for check in checks]
@@ -21,12 +21,26 @@ def validation_blocks(validation: Validation) -> Iterator[Block]:
         "Monte Carlo": with_errors([check.measure for check in checks], figures),
         "Reference" if own_figures else "Exact": [rounded(c.measure, c.reference, c.stderr) for c in checks],
         **({"From": [check.against for check in checks]} if own_figures else {}),
+        **(
+            {"Difference": [rounded(c.measure, c.difference, c.stderr) for c in checks]}
+            if own_figures
+            else {}
+        ),
         "z": [f"{check.z:+z.1f}" for check in checks],
         "Verdict": [check.verdict for check in checks],
     }
     alarms = [row for row, check in enumerate(checks) if check.verdict == "mismatch"]
     yield Table(columns, ("Trade", "Measure", "From", "Verdict"), alarms)
     yield from legend(figures)
+    yield from reductions_of(validation.sampling)
+    for name, flips in {
+        c.id: c.explanation for c in checks if (c.against, c.verdict) == ("expected", "mismatch")
+    }.items():
+        yield (
+            f"Your figures for {name} would agree with {flips}."
+            if flips
+            else f"No single convention explains {name}."
+        )
 
     verdicts = Counter(check.verdict for check in validation._checks)
     unchecked = len(trades.keys() - {check.id for check in validation._checks})

@@ -21,6 +21,7 @@ _QUOTED = {
     "par_spread": Quoted("Par spread", "bp", 1e4),
     "upfront": Quoted("Upfront", "%", 100),
     "protection": Quoted("Protection", "%", 100),
+    "loss": Quoted("Loss", "%", 100),
     "annuity": Quoted("Annuity", "years", 1),
     "gap_risk": Quoted("Gap risk", "%", 100),
     "trigger_probability": Quoted("Trigger prob.", "%", 100),

@@ -71,8 +71,14 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
         for each in model.trades.values()
         for figure in each.values()
     ]
+    simulation = comparison.scenario.simulation
+    sampling = (
+        "Monte Carlo to the target error"
+        if simulation.target_error
+        else sampling_of(simulation.paths, simulation.seed)
+    )
     how = (
-        f"Analytic prices where there are any, or else {sampling_of(comparison.scenario)}"
+        f"Analytic prices where there are any, or else {sampling}"
         if any(f and f.stderr for f in shown)
         else "Analytic prices"
     )

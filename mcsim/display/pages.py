@@ -2,13 +2,17 @@
 
 from mcsim.analysis.calibrate import Fit
 from mcsim.analysis.compare import Comparison
+from mcsim.analysis.losses import Losses
 from mcsim.analysis.outcome import Outcome
 from mcsim.analysis.result import Result
+from mcsim.analysis.stress.result import StressResult
 from mcsim.analysis.validate import Validation
 from mcsim.display.blocks import Block
 from mcsim.display.checks import validation_blocks
 from mcsim.display.fits import comparison_blocks, fit_blocks
+from mcsim.display.losses import losses_blocks
 from mcsim.display.prices import price_blocks
+from mcsim.display.stresses import stress_blocks
 
 
 def blocks_of(outcome: Outcome) -> list[Block]:
@@ -22,4 +26,8 @@ def blocks_of(outcome: Outcome) -> list[Block]:
             return list(fit_blocks(outcome))
         case Comparison():
             return list(comparison_blocks(outcome))
+        case StressResult():
+            return list(stress_blocks(outcome))
+        case Losses():
+            return list(losses_blocks(outcome))
     raise TypeError(outcome)

@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 
 from mcsim.analysis.result import Result
-from mcsim.display.blocks import Block, Table, legend, once_each, sampling_of, with_errors
+from mcsim.display.blocks import Block, Table, legend, method_of, once_each, reductions_of, with_errors
 from mcsim.display.figures import HEADLINES, quoted, terms
 from mcsim.engine.estimates import Estimate
 from mcsim.payoffs.contract import CASH_MEASURES, Contract
 
-_NO_PATHS = {"analytic": "Analytic", "large-pool": "Large-pool approximation"}
-
 
 def price_blocks(result: Result) -> Iterator[Block]:
-    yield f"Model {result.scenario.model.kind}. {_NO_PATHS.get(result.method, sampling_of(result.scenario))}."
+    yield method_of(result.scenario, result.method, result.paths)
     families: dict[tuple[str, ...], list[Contract]] = {}
     for trade in result.scenario.trades:
         possible = {*trade._MEASURES} - {*CASH_MEASURES} | {*result[str(trade.id)]}
@@ -38,3 +36,4 @@ def price_blocks(result: Result) -> Iterator[Block]:
         yield Table(columns, text=("Trade", "Measure"))
         shown += further
     yield from legend(shown)
+    yield from reductions_of(result.sampling)

@@ -29,18 +29,24 @@ class _Draft(NamedTuple):
     time: Floats
 
 
-def draw_arrivals(
-    key: StreamKey, first_path: int, size: int, mean_waits: Floats, limit: float, workspace: Workspace
-) -> Arrivals:
-    """Arrival j + 1 follows arrival j after a wait of mean `mean_waits[j]`. A path stops at `limit`."""
+class Waits(NamedTuple):
+    """Arrival j + 1 follows arrival j after an exponential wait. A path stops at `limit`."""
+
+    means: Floats
+    limit: float
+    haste: Floats = np.empty(0)  # if given, the rate of a wait from t is more by haste[j] / (deadline - t)
+    deadline: float = 0.0
+
+
+def draw_arrivals(key: StreamKey, first_path: int, size: int, waits: Waits, workspace: Workspace) -> Arrivals:
     streams = empty_streams(size, workspace)
     number = workspace.array("number", size, np.int64)
-    layers = workspace.array("layers", len(mean_waits) + 2, np.int64)
+    layers = workspace.array("layers", len(waits.means) + 2, np.int64)
     room = max(8 * size, workspace.capacity("draft time"))
     while True:
         draft = _Draft(workspace.array("draft parent", room, np.uint32), workspace.array("draft time", room))
         time = workspace.array("time", room)
-        if depth := _draw(key, first_path, mean_waits, limit, streams, draft, Arrivals(number, layers, time)):
+        if depth := _draw(key, first_path, waits, streams, draft, Arrivals(number, layers, time)):
             return Arrivals(number, layers[: depth + 1], time[: layers[depth]])
         room *= 2
 
@@ -49,8 +55,7 @@ def draw_arrivals(
 def _draw(
     key: StreamKey,
     first_path: int,
-    mean_waits: Floats,
-    limit: float,
+    waits: Waits,
     streams: Streams,
     draft: _Draft,
     arrivals: Arrivals,
@@ -64,14 +69,12 @@ def _draw(
     layers[0], layers[1] = 0, running
 
     depth = 1
-    while running > 0 and depth <= len(mean_waits):
+    while running > 0 and depth <= len(waits.means):
         if layers[depth] + running > len(draft.time):
             return 0
         new = _from(draft, layers[depth])
-        _wait(
-            streams, depth - 1, mean_waits[depth - 1], draft.time[layers[depth - 1] : layers[depth]], new.time
-        )
-        running = _drop_finished(streams, limit, running, new, lanes)
+        _wait(streams, depth - 1, waits, draft.time[layers[depth - 1] : layers[depth]], new.time)
+        running = _drop_finished(streams, waits.limit, running, new, lanes)
         if running > 0:
             depth += 1
             layers[depth] = layers[depth - 1] + running
@@ -88,11 +91,15 @@ def _from(draft: _Draft, event: int) -> _Draft:
 
 
 @inlined
-def _wait(streams: Streams, drawn: int, mean: float, before: Floats, after: Floats) -> None:
+def _wait(streams: Streams, drawn: int, waits: Waits, before: Floats, after: Floats) -> None:
+    mean, haste = waits.means[drawn], waits.haste[drawn] if len(waits.haste) else 0.0
     for lane in range(len(before)):
         stream, wait = exponential(load(streams, lane, drawn))
         store(streams, lane, stream)
-        after[lane] = before[lane] + wait * mean
+        after[lane] = before[lane] + wait * mean if haste == 0 else wait
+    for lane in range(len(before) if haste else 0):
+        left = waits.deadline - before[lane]
+        after[lane] = before[lane] + after[lane] * left / (left * (1 / mean) + haste)
 
 
 @inlined

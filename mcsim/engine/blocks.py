@@ -26,29 +26,35 @@ _EVENTS_A_BATCH = 100_000
 _WORST_EVENTS_A_BATCH = 2**24
 
 
-def batch_size(simulator: Simulator) -> int:
+def aside(task: Callable[[], T]) -> T:
+    """On a worker like any block, so that Ctrl-C never lands inside the compiler."""
+    [(_, result)] = run_blocks(lambda *_: task(), iter([range(0)]), threads=1)
+    return result
+
+
+def batch_size(simulator: Simulator, events: float | None = None) -> int:
     """Paths simulated at once: enough to hide Python's overhead, and few enough to stay in cache."""
-
-    def count_events(probe: range, workspace: Workspace) -> int:
-        return len(simulator.simulate(probe.start, len(probe), workspace).time)
-
-    # On a worker like any other block, so that Ctrl-C never lands inside the compiler.
-    [(_, events)] = run_blocks(count_events, iter([range(_PROBE_PATHS)]), threads=1)
-    typical = _EVENTS_A_BATCH * _PROBE_PATHS // max(events, 4 * _PROBE_PATHS)
-    return max(1, min(typical, _WORST_EVENTS_A_BATCH // simulator.max_events))
+    if events is None:
+        events = aside(lambda: len(simulator.simulate(0, _PROBE_PATHS, Workspace()).time)) / _PROBE_PATHS
+    return max(1, min(int(_EVENTS_A_BATCH / max(events, 4)), _WORST_EVENTS_A_BATCH // simulator.max_events))
 
 
 def cut(paths: range, size: int) -> Iterator[range]:
     return (paths[first : first + size] for first in range(0, len(paths), size))
 
 
-def tapering_blocks(paths: int, batch: int) -> Iterator[range]:
-    """Large blocks, which are cheap to hand out, then ever smaller ones, so that threads finish together."""
-    first = 0
-    while first < paths:
-        batches = min(max((paths - first) // batch // 8, 1), _BATCHES_A_BLOCK)
-        yield range(first, min(first + batches * batch, paths))
-        first += batches * batch
+def tapering_blocks(paths: range, batch: int) -> Iterator[range]:
+    """Large blocks, which are cheap to hand out, then ever smaller ones, so that threads finish together.
+
+    A run's first are small too, so that it soon has something to show. What follows a block depends only
+    on where that ends, so a run can resume there.
+    """
+    first = paths.start
+    while first < paths.stop:
+        size = batch * max(min((paths.stop - first) // batch // 8, first // batch, _BATCHES_A_BLOCK), 1)
+        stop = first + size if first + size + batch // 4 < paths.stop else paths.stop
+        yield range(first, stop)
+        first = stop
 
 
 def thread_count(wanted: int | None) -> int:

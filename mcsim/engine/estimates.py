@@ -1,14 +1,14 @@
 """From mean legs to figures with honest errors."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.inputs.arrays import Floats
+from mcsim.inputs.arrays import Floats, Ints
 
 UNREACHED = "no path reached"
 ALL_ALIKE = "all paths alike"
@@ -69,26 +69,35 @@ class Sample:
     highest: Floats
     quiet: Floats
     reach: Floats
+    residual: Floats  # the scatter that control variates leave
+    slack: Floats  # a further error of each mean, that the residual does not show
+    weighted: bool = False
+
+    def part(self, legs: Ints) -> "Sample":
+        vectors = {
+            key: getattr(self, key)[legs] for key in ("mean", "lowest", "highest", "quiet", "reach", "slack")
+        }
+        pairs = np.ix_(legs, legs)
+        return replace(self, scatter=self.scatter[pairs], residual=self.residual[pairs], **vectors)
 
     def variants(self, count: int) -> list["Sample"]:
         """The legs of each of a payoff's variants."""
-        legs = np.arange(len(self.mean)).reshape(count, -1)
-        vectors = self.lowest, self.highest, self.quiet, self.reach
-        return [
-            Sample(self.paths, self.mean[i], self.scatter[np.ix_(i, i)], *(v[i] for v in vectors))
-            for i in legs
-        ]
+        return (
+            [self.part(legs) for legs in np.arange(len(self.mean)).reshape(count, -1)]
+            if count > 1
+            else [self]
+        )
 
     def estimate(self, measure: Measure) -> Estimate:
         """The delta method, plus one worst-case path for any leg whose variance the sample cannot show."""
         gradient = measure.gradient
         used = gradient != 0
         constant, scarce = used & self._constant, used & self._scarce
-        one_path = np.abs(gradient) * self.reach / self.paths
-
-        scatter = max(math.fsum((np.outer(gradient, gradient) * self.scatter).flat), 0.0)  # but for rounding
-        stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[constant | scarce].sum() ** 2)
-        stderr, warning = math.hypot(stderr, measure.slack), None
+        doubtful = constant | scarce
+        one_path = np.abs(gradient) * self._worst_path / self.paths
+        scatter = max(math.fsum((np.outer(gradient, gradient) * self.residual).flat), 0.0)  # but for rounding
+        stderr = math.sqrt(scatter / (self.paths - 1) / self.paths + one_path[doubtful].sum() ** 2)
+        stderr, warning = math.hypot(stderr, measure.slack, np.abs(gradient) @ self.slack), None
         if constant.any():
             warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
         elif scarce.any():
@@ -96,12 +105,31 @@ class Sample:
         return Estimate(measure.value, stderr, warning, _one_path=float(one_path.sum()))
 
     @cached_property
+    def farthest(self) -> Floats:
+        return np.maximum(self.highest - self.mean, self.mean - self.lowest)
+
+    @cached_property
+    def _worst_path(self) -> Floats:
+        """Where weights work, the paths that matter have weights far below the largest."""
+        unseen = np.where(self._spread_out, np.minimum(4 * self.farthest, self.reach), self.reach)
+        return np.where(self._constant | self._scarce, unseen, self.farthest) if self.weighted else self.reach
+
+    @cached_property
+    def _spread_out(self) -> NDArray[np.bool_]:
+        return self.paths * np.abs(self.mean - self.quiet) > 2 * _FEWEST_PATHS * self.farthest
+
+    def rests_on(self, paths: float) -> NDArray[np.bool_]:
+        """Legs whose variance is worth at least so many of their most extreme path."""
+        return ~self._constant & (self.scatter.diagonal() >= paths * self.farthest**2)
+
+    @cached_property
     def _constant(self) -> NDArray[np.bool_]:
-        return self.highest - self.lowest <= 1e-13 * self.reach
+        return self.highest - self.lowest <= (0.0 if self.weighted else 1e-13 * self.reach)
 
     @cached_property
     def _scarce(self) -> NDArray[np.bool_]:
         """Legs whose variance comes from a few paths, or whose whole total one unseen path could outweigh."""
-        farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)
         total = np.maximum(self.paths * np.abs(self.mean - self.quiet), np.sqrt(self.scatter.diagonal()))
-        return (self.scatter.diagonal() < _FEWEST_PATHS * farthest**2) | (total < self.reach)
+        if self.weighted:  # the slack already allows for one more path like the farthest
+            return ~np.where(self._spread_out, self.rests_on(3), self.rests_on(_FEWEST_PATHS))
+        return ~self.rests_on(_FEWEST_PATHS) | (total < self.reach)

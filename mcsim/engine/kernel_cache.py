@@ -23,7 +23,7 @@ def _source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-_DIGEST = _source_digest()
+SOURCE_DIGEST = _source_digest()
 
 
 @cache
@@ -37,7 +37,7 @@ def _warn_uncached() -> None:
 
 class _DigestInName(CompileResultCacheImpl):  # type: ignore[misc]
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return str(super().get_filename_base(f"{fullname}.{_DIGEST}", abiflags))
+        return str(super().get_filename_base(f"{fullname}.{SOURCE_DIGEST}", abiflags))
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
@@ -53,7 +53,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
-            if _source_digest() != _DIGEST:
+            if _source_digest() != SOURCE_DIGEST:
                 return  # edited under this process, which may now hold a mix of old and new
             self._remove_outdated()
             try:
@@ -65,9 +65,9 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             _warn_uncached()
 
     def _remove_outdated(self) -> None:
-        kernel_name = self._impl.filename_base.partition(_DIGEST)[0]
+        kernel_name = self._impl.filename_base.partition(SOURCE_DIGEST)[0]
         for file in Path(self.cache_path).glob(f"{kernel_name}*.nb[ic]"):
-            if _DIGEST not in file.name:
+            if SOURCE_DIGEST not in file.name:
                 file.unlink(missing_ok=True)
 
 

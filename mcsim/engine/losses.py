@@ -8,7 +8,7 @@ from mcsim.engine.arrivals import Arrivals
 from mcsim.engine.instructions import lesser
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
-from mcsim.engine.paths import LossPaths, Sightings, Simulator
+from mcsim.engine.paths import LossPaths, Relay, Simulator
 from mcsim.engine.samplers import beta
 from mcsim.engine.streams import Purpose, Stream, StreamKey, open_stream, stream_key, uniform
 from mcsim.engine.workspace import Workspace
@@ -61,9 +61,9 @@ def with_true_losses(simulator: Simulator, holdings: Holdings, seed: int) -> Sim
     return _NameByName(simulator, holdings, seed) if uneven else simulator
 
 
-class _NameByName(Simulator):
+class _NameByName(Relay):
     def __init__(self, simulator: Simulator, holdings: Holdings, seed: int) -> None:
-        self.max_events, self.features, self._simulator = simulator.max_events, simulator.features, simulator
+        super().__init__(simulator)
         self._weights, self._key = holdings.weights, stream_key(seed, Purpose.RECOVERIES)
         self._severities = _Severities(holdings.severities, np.empty(0), np.empty(0), (0.0, 0.0))
         if isinstance(recovery := holdings.random_recovery, BetaRecovery):
@@ -76,15 +76,9 @@ class _NameByName(Simulator):
             )
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
-        paths = self._simulator.simulate(first_path, size, workspace)
+        paths = super().simulate(first_path, size, workspace)
         _add_up(paths, self._weights, self._severities, self._key)
         return paths
-
-    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
-        return self._simulator.observe(paths, when, workspace)
-
-    def counterparty_defaults(self, paths: LossPaths) -> Floats:
-        return self._simulator.counterparty_defaults(paths)
 
 
 @inlined

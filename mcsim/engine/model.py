@@ -4,10 +4,13 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from mcsim.engine.law import Law
 from mcsim.engine.paths import Simulator
 from mcsim.engine.states import StateSpace
 from mcsim.engine.targets import Fitted, Targets
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError, NoExactPrice, located
 from mcsim.inputs.spec import Spec
 from mcsim.market.holdings import Holdings, all_equal, holdings_of
@@ -21,6 +24,9 @@ class Model(Spec):
     """A model's parameters. Its methods are for the engine, not for users, hence the underscores."""
 
     _READS_HAZARD_RATE: ClassVar[bool] = False
+
+    _RISK: ClassVar[str] = ""
+    """What `_riskier` scales, in words."""
 
     kind: str
 
@@ -94,6 +100,16 @@ class Model(Spec):
             f'the large-pool approximation is for "jump-cir", not "{self.kind}"', "use another method"
         )
 
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        """With about `factor` times as many defaults."""
+        raise InputError(
+            "mcsim does not know how to widen this model's spreads; scale its parameters instead"
+        )
+
+    def _riskiness(self, holdings: Holdings) -> Floats:
+        """For each survivor, any number that rises with its chance of default."""
+        return np.zeros(holdings.names)
+
     def _why_no_counts(self) -> str | None:
         """Why the model cannot say how many names have defaulted, if it cannot."""
         return None
@@ -109,6 +125,9 @@ class Model(Spec):
     def _states(self, holdings: Holdings, horizon: float) -> StateSpace | None:
         """For exact remaining values up to `horizon`, or None to leave them to regression."""
         return None
+
+    def _has_paths(self) -> bool:
+        return True
 
     def _has_counterparty(self) -> bool:
         return False

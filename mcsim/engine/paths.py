@@ -1,7 +1,7 @@
 """Loss paths: what every simulator makes and every payoff reads."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -39,6 +39,11 @@ def quiet_path(holdings: Holdings, has_names: bool) -> LossPaths:
     )
 
 
+def final_losses(paths: LossPaths) -> Floats:
+    places = np.arange(len(paths.number))
+    return paths.loss[paths.layers[np.searchsorted(-np.diff(paths.layers), -places) - 1] + places]
+
+
 class Sightings(NamedTuple):
     """When a trade looks at some of a batch's paths: on each of `dates` before a path's `last`, and then."""
 
@@ -59,6 +64,9 @@ class Simulator(ABC):
 
     features: int = 0
     """How many numbers the market sees besides the pool's loss and defaults."""
+
+    overhead: float = 1.0
+    """Roughly what a path with no event costs, in events."""
 
     @abstractmethod
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
@@ -85,3 +93,51 @@ class Simulator(ABC):
     def counterparty_defaults(self, paths: LossPaths) -> Floats:
         """The time on each path; infinite if it is past the horizon."""
         return np.full(len(paths.number), np.inf)
+
+    def tilt(self, last_count: int) -> "Tilt | None":
+        """The model's own law, in a family to sample from. Defaults past `last_count` do not matter."""
+        return None
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        """Whatever else a tilt needs to know of the paths just drawn, as (tally, place)."""
+        return np.empty((0, len(paths.number)))
+
+
+class Tilt(ABC):
+    """Another law for a model's paths, under which large losses can be common."""
+
+    what: str
+    """That it changes, in words."""
+
+    simulator: Simulator
+
+    @abstractmethod
+    def log_ratios(self, paths: LossPaths, tallies: Floats, out: Floats) -> None:
+        """Of each path's likelihood under this law to that under the model's, whichever drew it."""
+
+    @abstractmethod
+    def refitted(self, paths: LossPaths, tallies: Floats, weights: Floats) -> Self:
+        """The law of the family that makes these paths likeliest. The weights add up to 1."""
+
+
+class Relay(Simulator):
+    """Passes everything on to another simulator."""
+
+    def __init__(self, inner: Simulator) -> None:
+        self.max_events, self.features, self.overhead = inner.max_events, inner.features, inner.overhead
+        self.inner = inner
+
+    def _for(self, path: int) -> Simulator:
+        return self.inner
+
+    def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
+        return self._for(first_path).simulate(first_path, size, workspace)
+
+    def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
+        return self._for(paths.number[0]).observe(paths, when, workspace)
+
+    def counterparty_defaults(self, paths: LossPaths) -> Floats:
+        return self._for(paths.number[0]).counterparty_defaults(paths)
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        return self._for(paths.number[0]).tallies(paths, workspace)

@@ -1,7 +1,7 @@
 """What the engine asks of a contract that is valued path by path."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,27 @@ from mcsim.inputs.arrays import Floats, Ints
 class Changes(NamedTuple):
     """How each path's legs differ from a quiet path's, as (trade, leg, path).
 
-    Only the first `changed` of a trade are filled in, in no particular order. The other paths do not differ.
+    Only the first `changed` of a trade are filled in. The other paths do not differ.
     """
 
     legs: Floats
     changed: Ints
     paired: NDArray[np.bool_]  # as in Payoff
+    places: Ints = np.empty(0, np.int64)  # of those paths in the batch, unless they are its first
+
+    def spread_out(self, trade: int, leg: int, target: Floats) -> None:
+        """One leg of every path, by its place in the batch."""
+        changed = self.changed[trade]
+        target[:] = 0.0
+        target[self.places if len(self.places) else slice(changed)] = self.legs[trade, leg, :changed]
+
+
+class Control(NamedTuple):
+    """A plain contract whose exact legs are known."""
+
+    name: str
+    payoff: "Payoff"
+    exact: Floats
 
 
 def empty_changes(payoff: "Payoff", paths: LossPaths, workspace: Workspace) -> Changes:
@@ -54,6 +69,14 @@ class Payoff(ABC):
     needs_pilot: bool = False
     """Whether to call `learn` with the results of a short run, before the real one."""
 
+    focus: tuple[int, ...] = (0,)
+    """The legs that importance sampling should aim at."""
+
+    last_loss: float = np.inf
+    """Once the pool has lost this much, nothing more changes the legs."""
+
+    controls: Sequence[Control] = ()
+
     @abstractmethod
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         """Value a batch. Threads call this at once; the result is read before the thread's next call."""
@@ -67,6 +90,9 @@ class Payoff(ABC):
 
     def prepare(self, rehearsal: Rehearsal) -> None:  # noqa: B027 (most payoffs need nothing)
         """Meet the simulator and fit any regression, before any path is valued."""
+
+    def only_value(self) -> None:  # noqa: B027
+        """Drop the legs, and any pilot, that pv does not need."""
 
     def learn(self, pilot: Sample) -> None:
         """Take the pilot's result. The pilot is repeated for as long as `needs_pilot` stays true."""

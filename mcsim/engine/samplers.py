@@ -107,9 +107,11 @@ def poisson(stream: Stream, mean: float) -> tuple[Stream, float]:
 
 
 @inlined
-def logarithmic(stream: Stream, scale: float) -> tuple[Stream, float]:
-    """P(n) in proportion to q^n / n, for q = scale / (1 + scale), as Kemp's mixture of geometrics (1981)."""
+def logarithmic(stream: Stream, scale: float, wait: float) -> tuple[Stream, float]:
+    """P(n) in proportion to q^n / n, for q = scale / (1 + scale), as Kemp's mixture of geometrics (1981).
+
+    `wait` is a standard exponential, which the caller draws so that a tilt can stretch it.
+    """
     stream, mix = uniform(stream)
-    stream, wait = exponential(stream)
     again = -math.expm1(-mix * math.log1p(scale))
     return stream, 1 + np.floor(wait / -math.log(again)) if again > 0 else 1.0

@@ -1,97 +1,134 @@
 """A Monte Carlo run: simulate, value every payoff on the same paths, and keep the moments."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from mcsim.engine.blocks import batch_size, cut, run_blocks, tapering_blocks
+import numpy as np
+
+from mcsim.engine.blend import Blend
+from mcsim.engine.blocks import cut
+from mcsim.engine.controls import controlled
 from mcsim.engine.estimates import Sample
-from mcsim.engine.moments import Moments, add_batch, merge, no_moments
-from mcsim.engine.paths import Simulator
-from mcsim.engine.payoff import Payoff
+from mcsim.engine.jobs import Job, accumulate, arranged, on_threads, sample_of
+from mcsim.engine.moments import Moments, add_batch, add_controlled, describe_all, no_moments
+from mcsim.engine.paths import LossPaths
+from mcsim.engine.payoff import Changes, Payoff
 from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.workspace import Workspace
+from mcsim.inputs.arrays import Floats
 
 _PILOT_PATHS = 2**15
 
-Run = Callable[[int, Callable[[int], None]], list[Sample]]
-"""Takes how many paths, and a function that hears how many are done."""
 
+class Pricing(Job):
+    """Each payoff's legs are followed by its controls: any weight, then the legs of its plain contracts."""
 
-def prepared(simulator: Simulator, payoffs: Sequence[Payoff], paths: int, threads: int) -> Run:
-    """Fit the payoffs for a run of about `paths`, and run any pilots on the first of those."""
-    rehearsal = Rehearsal(simulator, batch_size(simulator), threads, paths)
-    run = partial(_run, simulator, rehearsal.batch, threads)
-    for payoff in payoffs:
-        payoff.prepare(rehearsal)
-    # What a pilot gets wrong enters the result squared, so it need only grow as the root of the run.
-    pilot_paths = min(paths, max(_PILOT_PATHS, 32 * math.isqrt(paths)))
-    while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:
-        pilots = run(learners, pilot_paths, lambda _: None)
-        for payoff, pilot in zip(learners, pilots, strict=True):
-            payoff.learn(pilot)
-    return partial(run, payoffs)
+    def __init__(self, rehearsal: Rehearsal, payoffs: Sequence[Payoff], blend: Blend | None) -> None:
+        self._simulator, self._batch, self.blend = rehearsal.simulator, rehearsal.batch, blend
+        self.unit = blend.unit if blend else rehearsal.batch
+        order, self._payoffs = arranged(payoffs)
+        rows = [
+            (place, row) for place, payoff in enumerate(self._payoffs) for row in range(len(payoff.quiet))
+        ]
+        self._rows = dict(zip(order, rows, strict=True))
+        self._known = [
+            np.concatenate(
+                [[1.0] * bool(blend), *(each.exact - each.payoff.quiet[0] for each in payoff.controls)]
+            )
+            for payoff in self._payoffs
+        ]
 
+    @property
+    def origins(self) -> Floats:
+        return np.concatenate([*(payoff.quiet.ravel() for payoff in self._payoffs), *self._known])
 
-def _run(
-    simulator: Simulator,
-    size: int,
-    threads: int,
-    payoffs: Sequence[Payoff],
-    paths: int,
-    report: Callable[[int], None],
-) -> list[Sample]:
-    order, joint = _arranged(payoffs)
-    totals = [no_moments(*payoff.quiet.shape) for payoff in joint]
-    task = partial(_block_moments, simulator, joint, size)
-    with closing(run_blocks(task, tapering_blocks(paths, size), threads)) as results:
-        for block, parts in results:
-            for total, part in zip(totals, parts, strict=True):
-                merge(total, part)
-            report(block.stop)
+    def blank(self) -> list[Moments]:
+        return [
+            no_moments(len(payoff.quiet), payoff.quiet.shape[1] + len(known))
+            for payoff, known in zip(self._payoffs, self._known, strict=True)
+        ]
 
-    samples = [each for payoff, total in zip(joint, totals, strict=True) for each in _samples(payoff, total)]
-    by_payoff = dict(zip(order, samples, strict=True))
-    return [by_payoff[payoff] for payoff in payoffs]
+    def __call__(self, block: range, workspace: Workspace) -> list[Moments]:
+        totals = self.blank()
+        scratch = {shape: no_moments(*shape) for shape in {total.mean.shape for total in totals}}
+        for paths, weights in self._batches(block, workspace):
+            alone = None if weights is None else _described(weights[None])
+            for payoff, total in zip(self._payoffs, totals, strict=True):
+                workspace.stop_if_abandoned()
+                controls = _controls(payoff, paths, weights, workspace) if payoff.controls else alone
+                changes = payoff.changes(paths, workspace)
+                if controls is None:
+                    add_batch(total, scratch[total.mean.shape], changes)
+                else:
+                    values = controls[0].take(changes.places, axis=1) if len(changes.places) else controls[0]
+                    add_controlled(
+                        total, scratch[total.mean.shape], changes, values, controls[1], bool(alone)
+                    )
+        return totals
 
+    def _batches(self, block: range, workspace: Workspace) -> Iterator[tuple[LossPaths, Floats | None]]:
+        if self.blend:
+            yield from self.blend.batches(self._simulator, block, workspace)
+            return
+        for batch in cut(block, self._batch):
+            workspace.next_batch()
+            yield self._simulator.simulate(batch.start, len(batch), workspace), None
 
-def _arranged(payoffs: Sequence[Payoff]) -> tuple[list[Payoff], list[Payoff]]:
-    """The payoffs group by group, and the same with as many neighbours joined as can be."""
-    groups: dict[Hashable, dict[type, list[Payoff]]] = {}
-    for payoff in payoffs:
-        groups.setdefault(payoff.group, {}).setdefault(type(payoff), []).append(payoff)
-    order = [payoff for group in groups.values() for alike in group.values() for payoff in alike]
+    def raw_sample(self, totals: Sequence[Moments], payoff: int) -> Sample:
+        """Of the payoff in this place, with its controls."""
+        place, row = self._rows[payoff]
+        joint, known = self._payoffs[place], self._known[place]
+        reach = np.append(joint.reach[row], 1 + 0 * known) / (1 - self.blend.share if self.blend else 1)
+        return sample_of(totals[place], row, np.append(joint.quiet[row], 0 * known), reach, bool(self.blend))
 
-    joint = order[:1]
-    for payoff in order[1:]:
-        both = joint[-1].joined(payoff) if joint[-1].group == payoff.group else None
-        joint[-1:] = [both] if both else [joint[-1], payoff]
-    return order, joint
-
-
-def _block_moments(
-    simulator: Simulator, payoffs: Sequence[Payoff], size: int, block: range, workspace: Workspace
-) -> list[Moments]:
-    totals = [no_moments(*payoff.quiet.shape) for payoff in payoffs]
-    scratch = {shape: no_moments(*shape) for shape in {payoff.quiet.shape for payoff in payoffs}}
-    for batch in cut(block, size):
-        workspace.next_batch()
-        paths = simulator.simulate(batch.start, len(batch), workspace)
-        for payoff, total in zip(payoffs, totals, strict=True):
-            workspace.stop_if_abandoned()
-            add_batch(total, scratch[payoff.quiet.shape], payoff.changes(paths, workspace))
-    return totals
-
-
-def _samples(payoff: Payoff, moments: Moments) -> Iterator[Sample]:
-    for trade, quiet in enumerate(payoff.quiet):
-        yield Sample(
-            paths=int(moments.paths[0]),
-            mean=quiet + moments.mean[trade],
-            scatter=moments.scatter[trade],
-            lowest=quiet + moments.lowest[trade],
-            highest=quiet + moments.highest[trade],
-            quiet=quiet,
-            reach=payoff.reach[trade],
+    def samples(self, totals: Sequence[Moments], payoff: int) -> Callable[[], list[Sample]]:
+        """Of each variant, as the totals are now. The regression waits until they are wanted."""
+        place, _ = self._rows[payoff]
+        return partial(
+            _variants, self.raw_sample(totals, payoff), self._known[place], self._payoffs[place].variants
         )
+
+    def effective_paths(self, totals: Sequence[Moments]) -> float:
+        """(Σw)² / Σw²."""
+        paths, leg = int(totals[0].paths[0]), self._payoffs[0].quiet.shape[1]
+        if not self.blend:
+            return paths
+        return float(paths / (1 + totals[0].scatter[0, leg, leg] / paths / totals[0].mean[0, leg] ** 2))
+
+
+def _variants(raw: Sample, known: Floats, count: int) -> list[Sample]:
+    return (controlled(raw, known) if len(known) else raw).variants(count)
+
+
+def _described(controls: Floats) -> tuple[Floats, Moments]:
+    own = no_moments(1, len(controls))
+    describe_all(own, Changes(controls[None], np.array([controls.shape[1]]), Payoff.paired))
+    return controls, own
+
+
+def _controls(
+    payoff: Payoff, paths: LossPaths, weights: Floats | None, workspace: Workspace
+) -> tuple[Floats, Moments]:
+    first, size = int(weights is not None), len(paths.number)
+    values = workspace.array("controls", (first + 2 * len(payoff.controls)) * size).reshape(-1, size)
+    for control, legs in zip(payoff.controls, values[first:].reshape(-1, 2, size), strict=True):
+        changes = control.payoff.changes(paths, workspace)
+        for leg, target in enumerate(legs):
+            changes.spread_out(0, leg, target)
+    if weights is not None:
+        values[0] = weights
+        values[1:] *= weights
+    return _described(values)
+
+
+def taught(rehearsal: Rehearsal, payoffs: Sequence[Payoff], blend: Blend | None) -> Pricing:
+    """The job, after any pilots that the payoffs want on the first of its paths."""
+    # What a pilot gets wrong enters the result squared, so it need only grow as the root of the run.
+    paths = range(min(rehearsal.paths, max(_PILOT_PATHS, 32 * math.isqrt(rehearsal.paths))))
+    while learners := [payoff for payoff in payoffs if payoff.needs_pilot]:
+        job = Pricing(rehearsal, learners, blend)
+        list(accumulate(job, totals := job.blank(), paths, on_threads(rehearsal.threads)))
+        for place, payoff in enumerate(learners):
+            payoff.learn(job.samples(totals, place)()[0])
+    return Pricing(rehearsal, payoffs, blend)

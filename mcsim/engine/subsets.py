@@ -13,8 +13,8 @@ from mcsim.inputs.arrays import Floats, Ints
 
 def reaching(
     paths: LossPaths, size: int, loss: float, defaulted: float, workspace: Workspace
-) -> LossPaths | None:
-    """Those of the first `size` paths that get to either level; None if too many to be worth copying.
+) -> tuple[LossPaths, Ints] | None:
+    """Those of the first `size` paths that get to either level, and their places; None if there are too many.
 
     One sudden large loss puts its path among those with few events, so a place in the batch says little.
     """
@@ -28,7 +28,7 @@ def reaching(
     )
     few = unfilled_paths(Arrivals(paths.number[places[:count]], layers, time), workspace, len(paths.name) > 0)
     _copy(paths, places[:count], few)
-    return few._replace(most_loss=paths.most_loss, most_defaulted=paths.most_defaulted)
+    return few._replace(most_loss=paths.most_loss, most_defaulted=paths.most_defaulted), places[:count]
 
 
 @kernel

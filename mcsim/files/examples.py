@@ -3,16 +3,13 @@
 import tomllib
 from pathlib import Path
 
-from mcsim.files.scenarios import load_with_sources
-from mcsim.files.text import replacing
+from mcsim.files.scenarios import load_with_sources, shipped
+from mcsim.inputs.disk import replacing
 from mcsim.inputs.errors import InputError, shown, suggestion
 
 
 def _files() -> dict[str, Path]:
-    package = Path(__file__).parents[1]
-    # A wheel carries them inside the package; in a checkout they are beside it.
-    folder = package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
-    return {file.stem: file for file in sorted(folder.glob("*.toml"))}
+    return {file.stem: file for file in sorted(shipped().glob("*.toml"))}
 
 
 def example_titles() -> dict[str, str]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcsim.files.text import decoded, read_bytes
+from mcsim.inputs.disk import decoded, read_bytes
 from mcsim.inputs.errors import InputError, shown, warn
 from mcsim.inputs.limits import MAX_FILE_BYTES, MAX_NAMES
 

@@ -10,7 +10,7 @@ import pyarrow.parquet
 
 from mcsim.analysis.scenario import Scenario
 from mcsim.analysis.simulate import event_tables
-from mcsim.files.text import replacing
+from mcsim.inputs.disk import replacing
 from mcsim.inputs.errors import InputError
 from mcsim.version import __version__
 

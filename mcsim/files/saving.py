@@ -9,7 +9,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from mcsim.analysis.scenario import SCENARIO_FORMAT, Scenario
-from mcsim.files.text import write_text
+from mcsim.inputs.disk import write_text
 from mcsim.inputs.errors import InputError, shown
 from mcsim.inputs.keys import as_tables
 from mcsim.models.unfitted import Unfitted
@@ -21,24 +21,28 @@ _WIDTH = 100
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str], /) -> None:
     """Write a scenario that `load_scenario` reads back equal. Any file there is replaced only on success."""
-    import tomlkit
-
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"expected a Scenario, such as a fit's scenario, not {shown(type(scenario).__name__)}"
         )
+    write_text(Path(path), as_toml(scenario))
+
+
+def as_toml(scenario: Scenario) -> str:
+    import tomlkit
+
     tables = as_tables(scenario)
     if isinstance(scenario.model, Unfitted):
         tables["model"] = as_tables(scenario.model.written)
     document = tomlkit.document().add("format", SCENARIO_FORMAT)
     for key, table in tables.items():
-        if isinstance(table, list):
+        if isinstance(table, list) and table:
             document.add(tomlkit.nl())
             for entry in table:
-                document.setdefault(key, tomlkit.aot()).append(_table(entry, units=True))
+                document.setdefault(key, tomlkit.aot()).append(_table(entry, units=key == "trades"))
         elif table:
             document[key] = _table(table, units=key != "model") if isinstance(table, dict) else table
-    write_text(Path(path), tomlkit.dumps(document))
+    return tomlkit.dumps(document)
 
 
 def _table(keys: dict[str, Any], *, units: bool) -> Any:

@@ -4,16 +4,20 @@ import os
 import re
 import tomllib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcsim.analysis.scenario import SCENARIO_FORMAT, Scenario
+from mcsim.analysis.scenario import SCENARIO_FORMAT, Scenario, require_format, scenario_from
+from mcsim.analysis.stress.definition import Stress, read_stresses
 from mcsim.files.constituents import load_pool
 from mcsim.files.curves import load_curve
 from mcsim.files.quotes import load_quotes
-from mcsim.files.text import read_text
+from mcsim.inputs.disk import read_text
 from mcsim.inputs.errors import InputError, located, shown
+from mcsim.inputs.fields import read_list
 from mcsim.inputs.limits import MAX_FILE_BYTES
+from mcsim.inputs.times import in_years
 
 _SLIPS = {
     r"[=\[,]\s*[-+]?[\d.]+\s*(%|bp)": 'put a value with a unit in quotes, as in "3%"',
@@ -35,22 +39,95 @@ def load_scenario(path: str | os.PathLike[str], /) -> Scenario:
     return load_with_sources(Path(path))[0]
 
 
+def load_stresses(path: str | os.PathLike[str], /) -> tuple[Stress, ...]:
+    """Read the stresses in a TOML file, or those that ship with mcsim by the name "standard"."""
+    return stresses_with_sources(path)[0]
+
+
 def load_with_sources(path: Path) -> tuple[Scenario, list[Path]]:
     """Also gives every file that was read, so that no output need overwrite one."""
-    sources = [path]
+    reader = _Reader()
+    return reader.scenario(path), reader.sources
 
-    def beside(name: object) -> Path:
-        if not isinstance(name, str):
+
+def stresses_with_sources(path: str | os.PathLike[str]) -> tuple[tuple[Stress, ...], list[Path]]:
+    reader = _Reader()
+    return reader.included(Path(), os.fspath(path)), reader.sources
+
+
+def shipped() -> Path:
+    """A wheel carries the scenarios inside the package; in a checkout they are beside it."""
+    package = Path(__file__).parents[1]
+    return package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.sources: list[Path] = []
+
+    def _beside(self, folder: Path, name: object) -> Path:
+        if not isinstance(name, str) or len(name) > 1000 or "\0" in name:
             raise InputError(f"expected a file's name in quotes, not {shown(name)}")
-        named = path.parent / name
-        sources.append(named if named.exists() else path.parent / name.replace("\\", "/"))
-        return sources[-1]
+        as_written = folder / name
+        self.sources.append(
+            as_written if os.access(as_written, os.F_OK) else folder / name.replace("\\", "/")
+        )
+        return self.sources[-1]
 
-    with located(file=str(path)):
+    def _document(self, path: Path) -> dict[str, Any]:
+        self.sources += [path] * (path not in self.sources)
         document = _parse(read_text(path, MAX_FILE_BYTES))
         require_format(document.get("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
-        _read_tables(document, beside)
-        return scenario_from(document), sources
+        return document
+
+    def scenario(self, path: Path, *, stresses: bool = True) -> Scenario:
+        with located(file=str(path)):
+            document = self._document(path)
+            _read_tables(document, partial(self._beside, path.parent))
+            names, own = document.pop("include", []), document.pop("stresses", [])
+            if stresses:
+                with located("include"):
+                    names = [names] if isinstance(names, str) else read_list(names, 0, 100)
+                    included = [each for name in names for each in self.included(path.parent, name)]
+                own = self._stresses(own, path.parent)
+                taken = {stress.id for stress in own if not stress.optional}
+                document["stresses"] = [*own, *(stress for stress in included if stress.id not in taken)]
+            return scenario_from(document)
+
+    def included(self, folder: Path, name: object) -> tuple[Stress, ...]:
+        path = self._beside(folder, name)
+        if (
+            name in (library := {each.stem: each for each in (shipped() / "stresses").glob("*.toml")})
+            and not path.is_file()
+        ):
+            path = library[str(name)]
+        with located(file=str(path)):
+            document = self._document(path)
+            for key in (
+                document.keys()
+                - {"format", "title", "stresses"}
+                - ({*Scenario.model_fields} if "pool" in document else set())
+            ):
+                raise InputError("a file of stresses cannot have this key; remove it", (key,))
+            if "stresses" not in document:
+                raise InputError("there are no stresses in this file; head each with [[stresses]]")
+            return self._stresses(document["stresses"], path.parent)
+
+    def _stresses(self, tables: Any, folder: Path) -> tuple[Stress, ...]:
+        """A model may be the name of another scenario. Its times count from that one's valuation date."""
+        with located("stresses"):
+            for table in tables if isinstance(tables, list) else ():
+                if isinstance(table, dict) and isinstance(table.get("model"), str):
+                    other = self.scenario(self._beside(folder, table["model"]), stresses=False)
+                    with located(file=table["model"]):
+                        other._setting()
+                    table["model"], hazards = (
+                        other._model,
+                        in_years(other.pool.hazard_rate, other.market._years),
+                    )
+                    if hazards is not None and isinstance(table.setdefault("set", {}), dict):
+                        table["set"] = {"pool.hazard_rate": hazards, **table["set"]}
+            return read_stresses(tables)
 
 
 def _read_tables(document: dict[str, Any], beside: Callable[[object], Path]) -> None:
@@ -70,19 +147,6 @@ def _read_tables(document: dict[str, Any], beside: Callable[[object], Path]) -> 
             document["pool"] = load_pool(beside(pool.pop("file")), **pool)
     if isinstance(calibration.get("quotes"), str):
         calibration["quotes"] = load_quotes(beside(calibration["quotes"]))
-
-
-def scenario_from(document: dict[str, Any]) -> Scenario:
-    fields = dict(document)
-    require_format(fields.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
-    return Scenario(**fields)
-
-
-def require_format(found: object, current: int) -> None:
-    if type(found) is not int or found != current:
-        newer = type(found) is int and found > current
-        remedy = "upgrade mcsim to open this file" if newer else f"write {current}"
-        raise InputError(f"this release reads format {current}, not {shown(found)}; {remedy}", ("format",))
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -5,18 +5,20 @@ import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from mcsim.analysis.calibrate import Fit, FittedQuote
 from mcsim.analysis.compare import Comparison, Contender
+from mcsim.analysis.losses import Losses, LossFigure
 from mcsim.analysis.outcome import RESULT_FORMAT, Outcome
 from mcsim.analysis.result import Method, Result
-from mcsim.analysis.scenario import Scenario
+from mcsim.analysis.scenario import Scenario, require_format, scenario_from
+from mcsim.analysis.simulation import Sampling
+from mcsim.analysis.stress.result import Effect, Sensitivities, StressMethod, StressResult
 from mcsim.analysis.validate import Check, Validation
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.targets import Parameter
-from mcsim.files.scenarios import require_format, scenario_from
-from mcsim.files.text import read_text
+from mcsim.inputs.disk import read_text
 from mcsim.inputs.errors import InputError, located
 from mcsim.inputs.fields import Number
 from mcsim.inputs.frozen import FrozenMapping
@@ -71,6 +73,7 @@ class _Prices(_Stored):
     method: Method
     paths: int | None
     seed: int | None
+    sampling: Sampling | None
     trades: list[_Trade]
     passed: bool | None = None
     checks: tuple[Check, ...] | None = None
@@ -79,7 +82,11 @@ class _Prices(_Stored):
         if [trade.id for trade in self.trades] != [trade.id for trade in self.inputs.trades]:
             raise InputError(f"these are not the trades under inputs; {_REMEDY}", ("trades",))
         trades = {trade.id: _estimates(trade.measures) for trade in self.trades}
-        fields: dict[str, Any] = self.common() | {"method": self.method, "_trades": trades}
+        fields: dict[str, Any] = self.common() | {
+            "method": self.method,
+            "sampling": self.sampling,
+            "_trades": trades,
+        }
         return Result(**fields) if self.checks is None else Validation(**fields, _checks=self.checks)
 
 
@@ -118,11 +125,70 @@ class _Comparison(_Stored):
         return Comparison(**self.common(), models=FrozenMapping(models))
 
 
+class _Position(Spec):
+    id: str = ""
+    pv: _Figure | None = None
+    change: _Figure | None = None
+    sensitivity: _Figure | None = None
+    realised: Number | None = None
+
+    def figure(self) -> Estimate:
+        if (figure := self.pv or self.change or self.sensitivity) is None:
+            raise InputError(f"a trade has no figure; {_REMEDY}")
+        return Estimate(**dict(figure))
+
+
+class _Effect(Spec):
+    id: str = ""
+    title: str = ""
+    origin: str | None = None
+    of: str | None = None
+    at: dict[str, str] = Field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    trades: list[_Position]
+    book: _Position
+
+    def effect(self) -> Effect:
+        return Effect(
+            trades=FrozenMapping({each.id: each.figure() for each in self.trades}),
+            book=self.book.figure(),
+            realised={each.id: each.realised for each in self.trades if each.realised is not None},
+            **{key: getattr(self, key) for key in ("title", "origin", "of", "at", "notes")},
+        )
+
+
+class _Stresses(_Stored):
+    method: StressMethod
+    paths: int | None
+    seed: int | None
+    base: _Effect
+    stresses: tuple[_Effect, ...] = ()
+    sensitivities: tuple[_Effect, ...] = ()
+
+    def outcome(self) -> StressResult:
+        effects = {each.id: each.effect() for each in (*self.stresses, *self.sensitivities)}
+        kind = StressResult if self.command == "stress" else Sensitivities
+        return kind(**self.common(), method=self.method, base=self.base.effect(), _effects=effects)
+
+
+class _Losses(_Stored):
+    probabilities: str
+    paths: int
+    seed: int
+    figures: tuple[LossFigure, ...]
+
+    def outcome(self) -> Losses:
+        return Losses(**self.common(), figures=self.figures)
+
+
 _BY_COMMAND: dict[str, type[_Stored]] = {
     "price": _Prices,
     "validate": _Prices,
     "calibrate": _Fit,
     "compare": _Comparison,
+    "stress": _Stresses,
+    "sensitivities": _Stresses,
+    "losses": _Losses,
 }
 
 

@@ -62,7 +62,7 @@ def _read_hazard(value: object) -> object:
     )
 
 
-def _read_defaults(value: object) -> object:
+def read_defaults(value: object) -> object:
     if is_list(value):
         return read_each(value, _read_name, 0, MAX_NAMES)
     if isinstance(value, str) and not value.strip().isdigit():
@@ -100,7 +100,7 @@ class Pool(Spec):
     index_spreads: Spreads | None = None
     """With these, the names' hazard rates are scaled until the index has these par spreads."""
 
-    defaults: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_read_defaults)] = None
+    defaults: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(read_defaults)] = None
     """The names already in default, or how many if all names are alike."""
 
     loss: Level | None = None
@@ -160,7 +160,9 @@ class Pool(Spec):
 
     @cached_property
     def _labels(self) -> dict[str, int]:
-        return {} if isinstance(self.names, int) else {label: i for i, label in [*enumerate(self.names)][::-1]}
+        return (
+            {} if isinstance(self.names, int) else {label: i for i, label in [*enumerate(self.names)][::-1]}
+        )
 
     @property
     def _gone(self) -> Sequence[int]:

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
+from mcsim.payoffs.contract import Aftermath
 from mcsim.payoffs.exact.baskets import basket_legs
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import Swap
@@ -18,8 +20,36 @@ class BasketSwap(Swap):
     """A swap on one default among some of the pool's survivors."""
 
     @abstractmethod
-    def _terms(self, setting: Setting) -> BasketTerms:
+    def _basket(self, setting: Setting) -> BasketTerms:
         """Raises InputError if the basket does not suit the pool."""
+
+    def _terms(self, setting: Setting) -> BasketTerms:
+        terms = self._basket(setting.opening)
+        if setting.new_defaults is None:
+            return terms
+        if not terms.places:
+            return replace(terms, unplaced=len(setting.new_defaults.places))
+        left = tuple(place for place in terms.places if place not in setting.new_defaults.places)
+        return BasketTerms(
+            terms.schedule, terms.k - (terms.size - len(left)), len(left), members_of(left, setting), left
+        )
+
+    def _outstanding(self, setting: Setting) -> float:
+        terms = self._terms(setting)
+        return 1 - float(terms.hit_chances(setting.holdings.names)[0]) if terms.unplaced else 1.0
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        assert setting.new_defaults
+        terms, severities = self._basket(setting.opening), setting.holdings.pool._severities
+        hits = [place for place in setting.new_defaults.places if place in terms.places]
+        if len(hits) >= terms.k:
+            return Aftermath(
+                self._settled(float(severities[hits[terms.k - 1]]), 1.0, self.coupon, setting), ended=True
+            )
+        gone = 1 - self._outstanding(setting)
+        return Aftermath(
+            self._settled(float(severities[0]) * gone, gone, self.coupon, setting), ended=gone == 1
+        )
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)

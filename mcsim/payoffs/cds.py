@@ -17,11 +17,17 @@ class CDS(BasketSwap):
     name: Name | None = None
     """Its label, or its place counting from 0. Needed unless all names are alike."""
 
-    def _terms(self, setting: Setting) -> BasketTerms:
+    def _basket(self, setting: Setting) -> BasketTerms:
         with located("name"):
             if self.name is None and not setting.all_alike:
                 raise InputError(
                     "the names differ, so say which one: its label, or its place counting from 0"
                 )
             places = [] if self.name is None else [setting.holdings.pool._place(self.name)]
-            return BasketTerms(self._schedule(setting), k=1, size=1, members=members_of(places, setting))
+            return BasketTerms(
+                self._schedule(setting),
+                k=1,
+                size=1,
+                members=members_of(places, setting),
+                places=tuple(places),
+            )

@@ -3,7 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, PlainSerializer, field_validator
 
@@ -16,8 +16,9 @@ from mcsim.inputs.frozen import FrozenMapping
 from mcsim.inputs.spec import Spec
 from mcsim.inputs.times import Years
 from mcsim.payoffs.setting import Setting
+from mcsim.payoffs.terms import TrancheTerms
 
-_EXPECTED = {
+EXPECTED = {
     "pv": number(-1e30, 1e30, units=True),
     "par_spread": fraction(-1, 10, usual=("bp",)),
     "upfront": fraction(-10, 10),
@@ -39,6 +40,20 @@ _EXPECTED = {
 
 CASH_MEASURES = "accrued", "accrued_amount", "cash_amount"
 _RISKY = "risky_pv", "counterparty_adjustment"
+
+
+def read_expected(measure: str, figure: object) -> float:
+    if measure not in EXPECTED and not measure.startswith("trigger_probability_"):
+        raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, EXPECTED)}")
+    return float(EXPECTED.get(measure, EXPECTED["trigger_probability"]).func(figure))
+
+
+class Aftermath(NamedTuple):
+    """What defaults today do to a trade at once."""
+
+    cash: float  # to the buyer, for a unit of notional
+    ended: bool = False
+    note: str = ""
 
 
 class Contract(Spec):
@@ -81,12 +96,29 @@ class Contract(Spec):
             if re.sub(r"(?<=^trigger_probability)_[\d.]+y$", "", str(measure)) not in known:
                 raise InputError(f"unknown measure {shown(measure)}; {suggestion(measure, known)}")
             with located(measure):
-                result[measure] = _EXPECTED.get(measure, _EXPECTED["trigger_probability"]).func(figure)
+                result[measure] = read_expected(measure, figure)
         return result
 
     @property
     def _signed_notional(self) -> float:
         return self.notional if self.side == "buyer" else -self.notional
+
+    @property
+    def _main_measures(self) -> tuple[str, ...]:
+        """Those that a relative target is for by default. Near par, a swap's pv could never meet one."""
+        return ("pv",)
+
+    def _can_report(self, measure: str, setting: Setting) -> bool:
+        return measure in self._MEASURES
+
+    def _controls(self, setting: Setting) -> dict[str, TrancheTerms]:
+        """Plain contracts that move with it, by name. A plain one has none, or it would not be simulated."""
+        return {}
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        raise InputError(
+            f"trade {shown(self.id)} is a custom contract, which does not say what a default today pays"
+        )
 
     def _check(self, setting: Setting) -> None:
         """Raise InputError if the terms do not suit this pool and model."""

@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from mcsim.inputs.fields import Flag
 from mcsim.inputs.times import YearsFromNow
+from mcsim.payoffs.contract import Aftermath
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.swap import PoolSwap
 from mcsim.payoffs.terms import TrancheTerms
@@ -31,6 +32,9 @@ class ForwardTranche(Tranched, PoolSwap):
     @property
     def _start(self) -> float:
         return self.start
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        return Aftermath(0.0)  # they come before the start
 
     def _terms(self, setting: Setting) -> TrancheTerms:
         return TrancheTerms(self._schedule(setting), self._strikes(setting), self.reset)

@@ -33,7 +33,7 @@ class KthToDefault(BasketSwap):
             raise InputError("basket already gives the size; remove one of the two keys", ("basket_size",))
         return self
 
-    def _terms(self, setting: Setting) -> BasketTerms:
+    def _basket(self, setting: Setting) -> BasketTerms:
         holdings = setting.holdings
         if holdings.past_defaults and not (self.basket or self.basket_size):
             raise InputError(
@@ -52,4 +52,6 @@ class KthToDefault(BasketSwap):
                 )
         if self.k > size:
             raise InputError(f"a basket of {size} has no default {self.k}; use at most {size}", ("k",))
-        return BasketTerms(self._schedule(setting), self.k, size, members)
+        return BasketTerms(
+            self._schedule(setting), self.k, size, members, tuple(places) if self.basket or members else ()
+        )

@@ -16,7 +16,8 @@ from mcsim.inputs.limits import MIN_YEARS
 from mcsim.inputs.times import DAYS_A_YEAR, Date, Years, YearsFromNow, has_dates
 from mcsim.market.pool import TIE
 from mcsim.market.schedule import SAME_TIME, Schedule
-from mcsim.payoffs.contract import CASH_MEASURES
+from mcsim.payoffs.contract import CASH_MEASURES, Aftermath
+from mcsim.payoffs.controls import lss_controls
 from mcsim.payoffs.exact.lss import lss_legs
 from mcsim.payoffs.par import par_spread
 from mcsim.payoffs.running import Coupon
@@ -167,6 +168,23 @@ class LeveragedSuperSenior(Tranched):
         a_year = DAYS_A_YEAR / 7 if schedule.calendar else 52
         count = math.ceil((self.maturity - SAME_TIME) * a_year)
         return schedule.snapped(self.maturity - np.arange(count - 1, 0, -1) / a_year)
+
+    @property
+    def _main_measures(self) -> tuple[str, ...]:
+        return ("gap_risk", "par_spread")[self.leverage == 1 :]
+
+    def _controls(self, setting: Setting) -> dict[str, TrancheTerms]:
+        return lss_controls(self._terms(setting), setting)
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        """If the trade ends, its payoff finds that out at time 0, and settles the rest there."""
+        terms, loss = self._terms(setting), setting.holdings.loss
+        cash = self._settled(
+            *terms.tranche.change(setting.opening.holdings, setting.holdings), self.coupon, setting
+        )
+        if loss >= terms.exhaustion.levels[0]:
+            return Aftermath(cash, note="uses up its collateral")
+        return Aftermath(cash, note="hits its loss trigger" if loss >= terms.loss_trigger.levels[0] else "")
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.lss import LssPayoff

@@ -1,8 +1,10 @@
 """European options on the index and on a tranche."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from mcsim.engine.estimates import Measure, linear, ratio
@@ -11,6 +13,8 @@ from mcsim.inputs.arrays import Floats
 from mcsim.inputs.fields import Flag, fraction
 from mcsim.inputs.times import Years
 from mcsim.payoffs.black import implied_volatility, strike_annuity
+from mcsim.payoffs.contract import Aftermath
+from mcsim.payoffs.controls import option_controls
 from mcsim.payoffs.exact.options import option_legs
 from mcsim.payoffs.exercise import ADJUSTMENT, PAYOFF, OptionTerms
 from mcsim.payoffs.running import Coupon, Running
@@ -49,10 +53,19 @@ class Option(Running):
     @abstractmethod
     def _terms(self, setting: Setting) -> OptionTerms: ...
 
-    def _on(self, swap: TrancheTerms, coupon: float, upfront: float = 0.0) -> OptionTerms:
-        return OptionTerms(
+    def _on(self, swap: TrancheTerms, setting: Setting, coupon: float, upfront: float = 0.0) -> OptionTerms:
+        terms = OptionTerms(
             swap, coupon, upfront, self.front_end_protection, 1.0 if self.right == "payer" else -1.0
         )
+        # Front-end protection for a stress's defaults today is certain, so it comes off the upfront.
+        due = terms.front_end_value(np.array(setting.holdings.loss), setting.opening.holdings)
+        return replace(terms, upfront=upfront - float(due))
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        return Aftermath(0.0)
+
+    def _controls(self, setting: Setting) -> dict[str, TrancheTerms]:
+        return option_controls(self._terms(setting), setting)
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.option import OptionPayoff
@@ -84,12 +97,14 @@ class IndexOption(Option):
     """For the traded form: the index's fixed coupon. The strike is then paid as an upfront."""
 
     def _terms(self, setting: Setting) -> OptionTerms:
-        swap, holdings = TrancheTerms(self._schedule(setting), INDEX), setting.holdings
+        swap, holdings = TrancheTerms(self._schedule(setting), INDEX), setting.opening.holdings
         if self.coupon is None:
-            return self._on(swap, self.strike)
+            return self._on(swap, setting, self.strike)
         severity = float(holdings.weights @ holdings.severities / holdings.weights.sum())
         annuity = strike_annuity(self.strike, severity, swap.schedule)
-        return self._on(swap, self.coupon, (self.strike - self.coupon) * annuity * (1 - holdings.defaulted))
+        return self._on(
+            swap, setting, self.coupon, (self.strike - self.coupon) * annuity * (1 - holdings.defaulted)
+        )
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
@@ -110,5 +125,5 @@ class TrancheOption(Tranched, Option):
 
     def _terms(self, setting: Setting) -> OptionTerms:
         return self._on(
-            TrancheTerms(self._schedule(setting), self._strikes(setting), self.reset), self.strike
+            TrancheTerms(self._schedule(setting), self._strikes(setting), self.reset), setting, self.strike
         )

@@ -89,6 +89,13 @@ class Running(Contract):
             "cash_amount": upfront._replace(value=upfront.value - accrued).times(self._signed_notional),
         }
 
+    def _settled(self, paid: float, gone: float, coupon: float, setting: Setting) -> float:
+        """What defaults today are worth. A clean pv already leaves out the premium accrued."""
+        schedule = self._schedule(setting)
+        discount = 1.0 if schedule.protection_at_default else float(schedule.payment_discounts[0])
+        unpaid = schedule.rebate - schedule.accrual_on_default * schedule.accrued_today
+        return paid * discount + coupon * gone * unpaid
+
     def _require_start_before_maturity(self, key: str) -> None:
         if not has_dates(self) and self.maturity - self._start < MIN_YEARS * (1 - 1e-9):
             raise InputError(

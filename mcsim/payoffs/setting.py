@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from mcsim.engine.law import Law
 from mcsim.engine.memo import Memo
@@ -12,6 +13,13 @@ from mcsim.market.holdings import Holdings
 from mcsim.market.market import Market
 
 
+class NewDefaults(NamedTuple):
+    """Defaults that a stress puts today, after the trades were last valued."""
+
+    before: "Setting"
+    places: tuple[int, ...]  # in the pool, in order of default
+
+
 @dataclass(frozen=True)
 class Setting:
     model: Model
@@ -19,6 +27,11 @@ class Setting:
     conventions: Conventions
     large_pool: bool = False
     memo: Memo = field(default_factory=Memo)
+    new_defaults: NewDefaults | None = None
+
+    @property
+    def opening(self) -> "Setting":
+        return self.new_defaults.before if self.new_defaults else self
 
     @property
     def market(self) -> Market:

@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.engine.estimates import Measure, linear, ratio
 from mcsim.engine.payoff import Payoff
 from mcsim.inputs.arrays import Floats
-from mcsim.payoffs.contract import CASH_MEASURES
+from mcsim.payoffs.contract import CASH_MEASURES, Aftermath
 from mcsim.payoffs.exact.by_count import tranche_by_count
 from mcsim.payoffs.exact.risky import risky_legs
 from mcsim.payoffs.exact.tranches import tranche_legs
@@ -22,6 +22,10 @@ class Swap(Running):
 
     coupon: Coupon = 0.0
     """The running spread that the buyer pays, a year."""
+
+    @property
+    def _main_measures(self) -> tuple[str, ...]:
+        return "par_spread", "protection"
 
     def _outstanding(self, setting: Setting) -> float:
         """The notional today, on which premium has accrued."""
@@ -59,6 +63,10 @@ class PoolSwap(Swap):
 
     def _outstanding(self, setting: Setting) -> float:
         return self._terms(setting).quiet_notional(setting.holdings)
+
+    def _aftermath(self, setting: Setting) -> Aftermath:
+        change = self._terms(setting).change(setting.opening.holdings, setting.holdings)
+        return Aftermath(self._settled(*change, self.coupon, setting))
 
     def _payoff(self, setting: Setting) -> Payoff:
         from mcsim.payoffs.paths.risky import RiskySwapPayoff

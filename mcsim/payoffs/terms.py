@@ -57,6 +57,13 @@ class TrancheTerms:
         today = np.array(holdings.loss), np.array(holdings.defaulted)
         return float(self.strikes.state(*today, holdings.loss * self.reset)[1])
 
+    def change(self, before: Holdings, after: Holdings) -> tuple[float, float]:
+        """The loss, and the notional gone."""
+        paid, left = self.strikes.state(
+            np.array([before.loss, after.loss]), np.array([before.defaulted, after.defaulted])
+        )
+        return float(paid[1] - paid[0]), float(left[0] - left[1])
+
 
 @dataclass(frozen=True)
 class BasketTerms:
@@ -64,6 +71,8 @@ class BasketTerms:
     k: int
     size: int
     members: tuple[int, ...] | None  # among the survivors; None if they are all alike
+    places: tuple[int, ...] = ()  # in the pool, if the basket says which names it has
+    unplaced: int = 0  # defaults today that may or may not be in a basket that does not
 
     def hit_chances(self, names: int) -> Floats:
         """The chance that the basket has had k defaults when the pool has had 0, 1, ..., `names`.
@@ -71,6 +80,7 @@ class BasketTerms:
         Names default in a random order, so the pool's default j is the basket's k-th with chance
         C(j - 1, k - 1) C(names - j, size - k) / C(names, size).
         """
+        names += self.unplaced
         log_factorials = np.append(0.0, np.cumsum(np.log(np.arange(1, names + 1))))
         j = np.arange(self.k, names - (self.size - self.k) + 1)
         log_ways = log_factorials[j - 1] - log_factorials[j - self.k]
@@ -78,4 +88,4 @@ class BasketTerms:
         ways = np.zeros(names + 1)
         ways[j] = np.exp(log_ways - log_ways.max())
         ways = np.cumsum(ways)
-        return ways / float(ways[-1])
+        return ways[self.unplaced :] / float(ways[-1])

@@ -1,6 +1,6 @@
 """The contagion model's inputs."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -15,11 +15,14 @@ from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Intensity, IntensityJump, require_increasing, sized, whole
 from mcsim.inputs.limits import MAX_EXACT_NAMES, MAX_NAMES
 from mcsim.market.holdings import Holdings
+from mcsim.market.pool import Pool
 from mcsim.models.contagion.law import ContagionChain
 
 
 class Contagion(Model):
     """Each default raises every survivor's intensity: after k defaults it is a + b_1 + ... + b_k."""
+
+    _RISK: ClassVar = "the base intensity"
 
     kind: Literal["contagion"] = "contagion"
 
@@ -71,6 +74,9 @@ class Contagion(Model):
 
     def _rates_to_come(self, holdings: Holdings) -> Floats:
         return self._default_rates(holdings.pool._size)[holdings.past_defaults :]
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        return self.replace(base_intensity=factor * self.base_intensity), pool
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.contagion.simulation import ContagionSimulator

@@ -1,29 +1,48 @@
 """Exact contagion paths: one exponential wait for each default."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
-from mcsim.engine.arrivals import draw_arrivals
+from mcsim.engine.arrivals import Waits, draw_arrivals
 from mcsim.engine.jit import kernel
 from mcsim.engine.losses import fill_losses, unfilled_paths
-from mcsim.engine.paths import LossPaths, Simulator
+from mcsim.engine.paths import LossPaths, Simulator, Tilt
 from mcsim.engine.streams import Purpose, stream_key
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import EqualSteps, Holdings
+from mcsim.models.contagion.tilt import Hurried, Rates
+
+_GRACE = 1.01
+"""A tilt's deadline over the horizon, so that its rates stay finite."""
 
 
 class ContagionSimulator(Simulator):
     def __init__(self, default_rates: Floats, holdings: Holdings, horizon: float, seed: int) -> None:
-        self.max_events = holdings.names
-        self._steps, self._horizon, self._key = holdings.steps, horizon, stream_key(seed, Purpose.ARRIVALS)
-        with np.errstate(divide="ignore", over="ignore"):  # at a zero rate the wait is endless
-            self._mean_waits = 1 / default_rates[:-1]
+        self.max_events, self._rates = holdings.names, default_rates[:-1]
+        self._steps, self._key = holdings.steps, stream_key(seed, Purpose.ARRIVALS)
+        self._waits = Waits(_mean_waits(self._rates), horizon)
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
-        arrivals = draw_arrivals(self._key, first_path, size, self._mean_waits, self._horizon, workspace)
-        paths = unfilled_paths(arrivals, workspace)
+        paths = unfilled_paths(draw_arrivals(self._key, first_path, size, self._waits, workspace), workspace)
         _one_default_each(paths, self._steps)
         return paths
+
+    def tilt(self, last_count: int) -> Tilt:
+        own, horizon = self._rates[:last_count], self._waits.limit
+        return Hurried(self._with, Rates(own, own, 0 * own, horizon, _GRACE * horizon))
+
+    def _with(self, rates: Rates) -> Self:
+        other = copy.copy(self)
+        other._waits = Waits(_mean_waits(rates.steady), rates.horizon, rates.haste, rates.deadline)
+        return other
+
+
+def _mean_waits(rates: Floats) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):  # at a zero rate the wait is endless
+        return 1 / rates
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The name-by-name contagion model's inputs."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,12 +14,15 @@ from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import Intensity, IntensityJump, require_count, sized
 from mcsim.inputs.limits import MAX_NAMES, MAX_TABLE_NAMES
 from mcsim.market.holdings import Holdings, all_equal
+from mcsim.market.pool import Pool
 
 Row = Annotated[tuple[IntensityJump, ...], sized(1, MAX_NAMES)]
 
 
 class ContagionMatrix(Model):
     """Name i defaults at the rate a_i, plus b_ij for each name j that has defaulted."""
+
+    _RISK: ClassVar = "each base intensity"
 
     kind: Literal["contagion-matrix"] = "contagion-matrix"
 
@@ -62,6 +65,12 @@ class ContagionMatrix(Model):
         jumps = np.array(self.jumps)[holdings.places]
         today = holdings.of_survivors(self.base_intensities) + jumps[:, list(holdings.pool._gone)].sum(axis=1)
         return np.maximum(today, 0.0), jumps[:, holdings.places]  # below zero only by rounding
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        return self.replace(base_intensities=np.multiply(factor, self.base_intensities)), pool
+
+    def _riskiness(self, holdings: Holdings) -> Floats:
+        return self._among_survivors(holdings)[0]
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.contagion_matrix.simulation import MatrixSimulator

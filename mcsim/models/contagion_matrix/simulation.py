@@ -1,13 +1,17 @@
 """Exact name-by-name contagion: a wait at the total intensity, then a draw of the name."""
 
+import copy
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.instructions import greater
 from mcsim.engine.jit import inlined, kernel, reduction
-from mcsim.engine.paths import LossPaths, Sightings
+from mcsim.engine.paths import LossPaths, Sightings, Simulator, Tilt
 from mcsim.engine.streams import Purpose, StreamKey, exponential, open_stream, stream_key, uniform
+from mcsim.engine.tilts import RateTilt, by_place, tally_sheet
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.limits import MAX_TABLE_NAMES
@@ -15,6 +19,15 @@ from mcsim.market.holdings import Holdings
 
 _GONE = -1e300
 """The intensity of a name in default: no jump can bring it back above zero."""
+
+
+_BAND_ENDS = 1, 2, 3, 4, 6, 8, 11, 15, 20, 30, 45
+"""Of the ranges of counts that a tilt tells apart."""
+
+
+class _Lean(NamedTuple):
+    channels: Ints  # by count
+    multipliers: Floats  # by channel; empty if nothing is tallied
 
 
 class MatrixSimulator(PathByPath):
@@ -26,10 +39,35 @@ class MatrixSimulator(PathByPath):
         self._horizon, self._key = horizon, stream_key(seed, Purpose.ARRIVALS)
         self._losses = holdings.weights * holdings.severities
         self.features = holdings.names if holdings.names <= MAX_TABLE_NAMES else 3
+        self._lean = _Lean(np.searchsorted(_BAND_ENDS, np.arange(holdings.names + 1), "right"), np.empty(0))
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         rates = workspace.array("intensities", len(self._today))
-        return _draw(self._key, first_path, self._today, self._effects, self._horizon, rates, draft)
+        tallies = tally_sheet(len(draft.ends), self._lean.multipliers, workspace)
+        return _draw(
+            self._key,
+            first_path,
+            self._today,
+            self._effects,
+            self._horizon,
+            rates,
+            draft,
+            self._lean,
+            tallies,
+        )
+
+    def tilt(self, last_count: int) -> Tilt:
+        return RateTilt(
+            "the rate of default at each count", self._tilted, [False] * (self._lean.channels[-1] + 1)
+        )
+
+    def _tilted(self, multipliers: Floats) -> tuple[Simulator, Floats]:
+        other = copy.copy(self)
+        other._lean = self._lean._replace(multipliers=multipliers)
+        return other, multipliers
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        return by_place(paths, self._lean.multipliers, workspace)
 
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         """In a small pool, a 1 for each name in default. In a large one, what the intensities foretell."""
@@ -93,6 +131,8 @@ def _draw(
     horizon: float,
     rates: Floats,
     draft: Draft,
+    lean: _Lean,
+    tallies: Floats,
 ) -> bool:
     used = 0
     for path in range(len(draft.ends)):
@@ -100,12 +140,19 @@ def _draw(
             return False
         for name in range(len(rates)):
             rates[name] = today[name]
-        stream, time = open_stream(key, first_path + path), 0.0
+        stream, time, first = open_stream(key, first_path + path), 0.0, used
         while True:
             total = _total(rates)
             stream, wait = exponential(stream)
             stream, draw = uniform(stream)
-            time += wait / total
+            if len(lean.multipliers):
+                channel = lean.channels[used - first]
+                rate = total * lean.multipliers[channel]
+                tallies[path, len(lean.multipliers) + channel] += min(wait, rate * (horizon - time))
+                time += wait / rate
+                tallies[path, channel] += time < horizon
+            else:
+                time += wait / total
             if not time < horizon:  # as at a zero total, where it is infinite or NaN
                 break
             defaulter = _picked(rates, draw * total)

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.targets import Fitted, Targets
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import (
     fraction,
@@ -24,6 +26,8 @@ from mcsim.inputs.limits import MAX_KNOTS, MAX_TENORS, MIN_WIDTH
 from mcsim.inputs.spec import Spec
 from mcsim.inputs.times import Years, require_ascending
 from mcsim.market.holdings import Holdings
+from mcsim.market.pool import Pool
+from mcsim.market.spreads import HazardCurve
 
 MAX_CORRELATION = 0.9999
 """The law needs ever more nodes towards 1, where names no longer default one at a time."""
@@ -78,6 +82,8 @@ class GaussianCopula(Model):
 
     _READS_HAZARD_RATE: ClassVar = True
 
+    _RISK: ClassVar = "each name's risk"
+
     kind: Literal["gaussian-copula"] = "gaussian-copula"
 
     correlation: Annotated[
@@ -85,8 +91,25 @@ class GaussianCopula(Model):
     ]
     """ρ, between any two names; or a curve of base correlations; or one for each of several maturities."""
 
+    def _has_paths(self) -> bool:
+        return isinstance(self.correlation, float)
+
     def _has_names(self) -> bool:
         return True
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        if pool.spreads:
+            spreads = [
+                {tenor: factor * s for tenor, s in each.items()}
+                for each in (*pool.spreads, pool.index_spreads or {})
+            ]
+            return self, pool.replace(spreads=spreads[:-1], index_spreads=spreads[-1] or None)
+        if isinstance(hazards := pool.hazard_rate, HazardCurve):
+            return self, pool.replace(hazard_rate=hazards.replace(rates=np.multiply(factor, hazards.rates)))
+        return self, pool.replace(hazard_rate=np.multiply(factor, hazards or 0.0))
+
+    def _riskiness(self, holdings: Holdings) -> Floats:
+        return holdings.hazards.cumulated(5.0)
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.copula.simulation import CopulaSimulator

@@ -1,7 +1,8 @@
 """Default times from the copula: a normal for the factor and one for each name."""
 
+import copy
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import uint64
@@ -13,6 +14,7 @@ from mcsim.engine.elementary import exp, log, polynomial
 from mcsim.engine.instructions import fma
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import LANES, last_at_or_below, places_below
+from mcsim.engine.paths import LossPaths, Tilt
 from mcsim.engine.samplers import normal, two_normals
 from mcsim.engine.streams import Purpose, StreamKey, open_stream, open_substream, stream_key
 from mcsim.engine.workspace import Workspace
@@ -53,12 +55,52 @@ class CopulaSimulator(PathByPath):
         )
         self._names.thresholds[holdings.places] = -ndtri_exp(-hazards.cumulated(horizon))
         self._names.survivors[holdings.places] = np.arange(holdings.names)
-        self._correlation = correlation
+        self._correlation, self._factor_law, self.overhead = correlation, (0.0, 1.0), 1 + size / 8
         self._keys = stream_key(seed, Purpose.COMMON_FACTOR), stream_key(seed, Purpose.NAMES)
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
         latent, margins = workspace.array("latent", 2 * len(self._names.survivors)).reshape(2, -1)
-        return _draw(self._keys, first_path, self._names, self._correlation, latent, margins, draft)
+        return _draw(
+            self._keys, first_path, self._names, self._correlation, self._factor_law, latent, margins, draft
+        )
+
+    def tilt(self, last_count: int) -> Tilt:
+        return _Shifted(self)
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        _factors(self._keys[0], paths.number, self._factor_law, factors := np.empty(len(paths.number)))
+        return factors[None]
+
+
+class _Shifted(Tilt):
+    """The factor is normal, with another mean and deviation."""
+
+    what = "the common factor"
+    simulator: CopulaSimulator
+
+    def __init__(self, simulator: CopulaSimulator) -> None:
+        self.simulator = simulator
+
+    def log_ratios(self, paths: LossPaths, tallies: Floats, out: Floats) -> None:
+        mean, deviation = self.simulator._factor_law
+        out[:] = (tallies[0] ** 2 - ((tallies[0] - mean) / deviation) ** 2) / 2 - math.log(deviation)
+
+    def refitted(self, paths: LossPaths, tallies: Floats, weights: Floats) -> Self:
+        other, mean = copy.copy(self.simulator), float((weights * tallies[0]).sum())
+        # A little wider than the best fit, or the weights in its tails would be large.
+        other._factor_law = mean, max(1.15 * math.sqrt((weights * (tallies[0] - mean) ** 2).sum()), 0.6)
+        return type(self)(other)
+
+
+@inlined
+def _factor(key: StreamKey, path: int, law: tuple[float, float]) -> float:
+    return law[0] + law[1] * normal(open_stream(key, path))[1]
+
+
+@kernel
+def _factors(key: StreamKey, numbers: Ints, law: tuple[float, float], out: Floats) -> None:
+    for place in range(len(numbers)):
+        out[place] = _factor(key, numbers[place], law)
 
 
 @inlined
@@ -78,6 +120,7 @@ def _draw(
     first_path: int,
     names: _Names,
     correlation: float,
+    factor_law: tuple[float, float],
     latent: Floats,
     margins: Floats,
     draft: Draft,
@@ -86,7 +129,7 @@ def _draw(
     for path in range(len(draft.ends)):
         if used + len(names.mean_lives) > len(draft.time):
             return False
-        common = math.sqrt(correlation) * normal(open_stream(keys[0], first_path + path))[1]
+        common = math.sqrt(correlation) * _factor(keys[0], first_path + path, factor_law)
         for pair in range(len(latent) // 2):
             _, first, second = two_normals(open_substream(keys[1], first_path + path, pair))
             latent[2 * pair], latent[2 * pair + 1] = common + residual * first, common + residual * second

@@ -29,6 +29,7 @@ class Rates(NamedTuple):
     inflow: float  # κλ∞
     variance: float
     end: float
+    pull: float  # on λ given the population: the model's own `total`, under any tilt
 
 
 def _least_scale(regime: Regime, exposure: float) -> float:
@@ -56,5 +57,7 @@ def rates_of(intensity: CoxIntensity, exposure: float = 0.0) -> list[Rates]:
         death = max(speed + birth - wipeouts, (1 + exposure) / scale)  # less only by rounding
         inflow, jump_rate = regime.speed * regime.level, sum(jumps.rate for jumps in regime.jumps)
         each = 1 / scale, exposure / scale, death, birth, death + birth + wipeouts
-        every.append(Rates(*each, inflow * scale, jump_rate, regime.wipeout_rate, inflow, variance, end))
+        every.append(
+            Rates(*each, inflow * scale, jump_rate, regime.wipeout_rate, inflow, variance, end, each[-1])
+        )
     return every

@@ -1,5 +1,6 @@
 """Exact arrivals with no time grid, from the population that stands in for each intensity."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,21 +9,38 @@ import numpy as np
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
-from mcsim.engine.paths import LossPaths, Sightings
+from mcsim.engine.paths import LossPaths, Sightings, Simulator, Tilt
 from mcsim.engine.streams import Purpose, StreamKey, exponential, open_substream, random_bits, stream_key
+from mcsim.engine.tilts import RateTilt, bands, by_place, tally_sheet
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.models.cox.intensity import NO_COUNTERPARTY, CoxIntensity, Exposure, ModelTime
 from mcsim.models.cox.observation import Steps, empty_steps, take_steps
-from mcsim.models.cox.population import rates_of
-from mcsim.models.cox.walk import Listing, Source, arrivals, counterparty_default, list_steps
+from mcsim.models.cox.population import Rates, rates_of
+from mcsim.models.cox.walk import (
+    BIRTHS,
+    CHANNELS,
+    FOUNDERS,
+    IMMIGRANTS,
+    JUMP_SIZES,
+    JUMPS,
+    WIPEOUTS,
+    Listing,
+    Source,
+    arrivals,
+    counterparty_default,
+    list_steps,
+)
+
+_CHANNELS = len(CHANNELS)
 
 
 class _Sources(NamedTuple):
     """Source s has the rows of `rates` from firsts[s]."""
 
     initial: Floats
+    populations: Floats
     amplitudes: Ints
     most: Ints  # arrivals that can matter
     firsts: Ints
@@ -32,6 +50,7 @@ class _Sources(NamedTuple):
     clock: ModelTime
     limit: float  # the horizon on that clock
     key: StreamKey
+    bands: Ints  # each source's set of channels, for a tilt
 
 
 class CoxSimulator(PathByPath):
@@ -48,26 +67,66 @@ class CoxSimulator(PathByPath):
         """A source is an intensity with its amplitude. An arrival hits a given name with chance `share`."""
         regimes = [regime for intensity, _ in sources for regime in intensity.regimes]
         amplitudes = np.array([amplitude for _, amplitude in sources])
+        rates = [rates_of(intensity, exposure.slope) for intensity, _ in sources]
+        initial = np.array([intensity.initial for intensity, _ in sources])
         self._sources = _Sources(
-            initial=np.array([intensity.initial for intensity, _ in sources]),
+            initial=initial,
+            populations=initial / [own[0].arrival for own in rates],
             amplitudes=amplitudes,
             most=-(-holdings.names // amplitudes),
             firsts=np.cumsum([0, *(len(intensity.regimes) for intensity, _ in sources)]),
-            rates=np.array(
-                [rates for intensity, _ in sources for rates in rates_of(intensity, exposure.slope)]
-            ),
+            rates=np.concatenate(rates),
             first_jumps=np.cumsum([0, *(len(regime.jumps) for regime in regimes)]),
             jumps=np.array([jumps for regime in regimes for jumps in regime.jumps], float).reshape(-1, 3),
             clock=clock,
             limit=float(clock.at(np.array(horizon))),
             key=stream_key(seed, Purpose.ARRIVALS),
+            bands=bands(amplitudes, 6),
         )
         super().__init__(holdings, int(self._sources.most.sum()))
         self._share, self._exposure, self._seed = share, exposure, seed
         self.features, self._state_key = len(sources), stream_key(seed, Purpose.STATE)
+        self._multipliers, self.overhead = np.empty(0), 3.0
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
-        return _draw(first_path, self._sources, self._share, self.max_events, draft)
+        tallies = tally_sheet(len(draft.ends), self._multipliers, workspace)
+        return _draw(first_path, self._sources, self._share, self.max_events, draft, tallies)
+
+    def tilt(self, last_count: int) -> Tilt | None:
+        """A counterparty's default is replayed past the end of the pool, where the tallies stop."""
+        is_size = np.tile(np.equal(CHANNELS, JUMP_SIZES), self._sources.bands.max() + 1)
+        what = "the intensity, its jumps and any default of the whole pool"
+        return RateTilt(what, self._tilted, is_size) if self._exposure == NO_COUNTERPARTY else None
+
+    def _tilted(self, multipliers: Floats) -> tuple[Simulator, Floats]:
+        sources, other = self._sources, copy.copy(self)
+        by_band, rates = multipliers.reshape(-1, len(CHANNELS)).copy(), Rates(*sources.rates.T)
+        of_regimes = np.repeat(sources.bands, np.diff(sources.firsts))
+        # A population that grew without end would take as long to replay.
+        np.minimum.at(by_band[:, BIRTHS], of_regimes, np.maximum(rates.death / (rates.birth + 1e-300), 1))
+        by_regime = by_band[of_regimes].T
+        births, wipeouts = rates.birth * by_regime[BIRTHS], rates.total - (rates.death + rates.birth)
+        rates = rates._replace(
+            birth=births,
+            total=rates.death + births + wipeouts * by_regime[WIPEOUTS],
+            immigration=rates.immigration * by_regime[IMMIGRANTS],
+            jump_rate=rates.jump_rate * by_regime[JUMPS],
+            wipeout_rate=rates.wipeout_rate * by_regime[WIPEOUTS],
+        )
+        by_jump = by_regime.repeat(np.diff(sources.first_jumps), axis=1)
+        other._multipliers, other._sources = (
+            by_band.ravel(),
+            sources._replace(
+                populations=sources.populations * by_band[sources.bands, FOUNDERS],
+                rates=np.column_stack(rates),
+                jumps=sources.jumps
+                * np.column_stack([by_jump[JUMPS], 1 + 0 * by_jump[JUMPS], 1 / by_jump[JUMP_SIZES]]),
+            ),
+        )
+        return other, other._multipliers
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        return by_place(paths, self._multipliers, workspace)
 
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         """Each source's λ."""
@@ -83,10 +142,25 @@ class CoxSimulator(PathByPath):
 
 
 @inlined
-def _source(sources: _Sources, source: int) -> Source:
-    first, stop = sources.firsts[source], sources.firsts[source + 1]
+def _source(sources: _Sources, source: int, tallies: Floats) -> Source:
+    first, stop, channel = (
+        sources.firsts[source],
+        sources.firsts[source + 1],
+        sources.bands[source] * _CHANNELS,
+    )
+    rates, counts, exposures = (
+        sources.rates[first:stop],
+        tallies[channel:],
+        tallies[len(tallies) // 2 + channel :],
+    )
     return Source(
-        sources.initial[source], sources.rates[first:stop], sources.first_jumps[first:], sources.jumps
+        sources.initial[source],
+        sources.populations[source],
+        rates,
+        sources.first_jumps[first:],
+        sources.jumps,
+        counts,
+        exposures,
     )
 
 
@@ -97,7 +171,9 @@ def _in_calendar(clock: ModelTime, reading: float) -> float:
 
 
 @kernel
-def _draw(first_path: int, sources: _Sources, share: float, max_events: int, draft: Draft) -> bool:
+def _draw(
+    first_path: int, sources: _Sources, share: float, max_events: int, draft: Draft, tallies: Floats
+) -> bool:
     used = 0
     for path in range(len(draft.ends)):
         if used + max_events > len(draft.time):
@@ -105,7 +181,9 @@ def _draw(first_path: int, sources: _Sources, share: float, max_events: int, dra
         for source, most in enumerate(sources.most):
             stream = open_substream(sources.key, first_path + path, source)
             times = draft.time[used : used + most]
-            count, wiped_out = arrivals(stream, _source(sources, source), sources.limit, share, times)
+            count, wiped_out = arrivals(
+                stream, _source(sources, source, tallies[path]), sources.limit, share, times
+            )
             draft.mark[used : used + count] = sources.amplitudes[source]
             used += count
             if wiped_out:
@@ -126,7 +204,7 @@ def _observe(
             stream = open_substream(sources.key, path, source)
             aside = np.int64(random_bits(open_substream(key, path, source))[1] >> np.uint64(2))
             targets = row * features + source, len(numbers) * features
-            own = _source(sources, source)
+            own = _source(sources, source, seen[:0])
             listing = list_steps(
                 stream, int(aside), own, dates, last[row], targets, steps, listing, key, seen
             )
@@ -141,5 +219,5 @@ def _counterparty_defaults(
         aside, wait = exponential(open_substream(key, path, 0))
         limit = wait / exposure.rate if wait < exposure.rate * sources.limit else sources.limit
         stream = open_substream(sources.key, path, 0)
-        reading = counterparty_default(stream, aside, _source(sources, 0), exposure.chance, limit)
+        reading = counterparty_default(stream, aside, _source(sources, 0, times[:0]), exposure.chance, limit)
         times[row] = _in_calendar(sources.clock, reading) if reading < sources.limit else np.inf

@@ -14,25 +14,30 @@ from mcsim.inputs.arrays import Floats, Ints
 from mcsim.models.cox.observation import STEPS_AT_ONCE, Steps, take_steps
 from mcsim.models.cox.population import Rates
 
+FOUNDERS, IMMIGRANTS, BIRTHS, JUMPS, WIPEOUTS, JUMP_SIZES = CHANNELS = range(6)
+
 
 class Source(NamedTuple):
     """One intensity. Its regime r has the rows of `jumps` from first_jumps[r]."""
 
     initial: float
+    population: float  # the mean of the first
     rates: Floats
     first_jumps: Ints
     jumps: Floats
+    counts: Floats  # by channel, for a tilt; empty if nothing is tallied
+    exposures: Floats
 
 
 @inlined
 def _rates(source: Source, regime: int) -> Rates:
     r = source.rates[regime]
-    return Rates(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10])
+    return Rates(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11])
 
 
 @inlined
 def _first_population(stream: Stream, source: Source) -> tuple[Stream, float]:
-    return poisson(stream, source.initial / _rates(source, 0).arrival)
+    return poisson(stream, source.population)
 
 
 @inlined
@@ -48,13 +53,19 @@ def _next_event(
 
 
 @called
-def _jump(stream: Stream, jumps: Floats, pick: float, rates: Rates) -> tuple[Stream, float, float]:
+def _jump(
+    stream: Stream, source: Source, jumps: Floats, pick: float, rates: Rates
+) -> tuple[Stream, float, float]:
     """The jump in λ and in the population. `pick` is uniform up to the jumps' total rate."""
     kind = 0
     while kind < len(jumps) - 1 and pick >= jumps[kind, 0]:
         pick -= jumps[kind, 0]
         kind += 1
     stream, size = gamma(stream, jumps[kind, 1])
+    if len(source.counts):
+        source.counts[JUMPS] += 1
+        source.counts[JUMP_SIZES] += jumps[kind, 1]
+        source.exposures[JUMP_SIZES] += size
     stream, born = poisson(stream, jumps[kind, 2] * size / rates.arrival)
     return stream, jumps[kind, 2] * size, born
 
@@ -69,7 +80,7 @@ def _after(
         return stream, alive + (-1.0 if pick < rates.death * alive else 1.0), 0.0, False
     if beyond < rates.jump_rate:
         jumps = source.jumps[source.first_jumps[regime] : source.first_jumps[regime + 1]]
-        stream, size, born = _jump(stream, jumps, beyond, rates)
+        stream, size, born = _jump(stream, source, jumps, beyond, rates)
         return stream, alive + born, size, False
     return stream, max(alive - (beyond >= rates.jump_rate + rates.wipeout_rate), 0.0), 0.0, True
 
@@ -81,22 +92,46 @@ def arrivals(stream: Stream, source: Source, limit: float, share: float, times: 
     An arrival counts with chance `share` for each place left.
     """
     stream, alive = _first_population(stream, source)
-    time, count = 0.0, 0
+    time, count, wiped_out, tallying = 0.0, 0, False, len(source.counts) > 0
+    if tallying:
+        source.counts[FOUNDERS] += alive
+        source.exposures[FOUNDERS] += source.population
     for regime in range(len(source.rates)):
         rates = _rates(source, regime)
-        end = min(rates.end, limit)
-        while count < len(times):
-            stream, time, pick = _next_event(stream, rates, alive, time, end)
+        began, end, lived, births, newcomers = time, min(rates.end, limit), 0.0, 0, 0
+        while count < len(times) and not wiped_out:
+            stream, following, pick = _next_event(stream, rates, alive, time, end)
+            time, lived = following, lived + alive * (following - time)
             if time == end:
                 break
             times[uint64(count)] = time
             count += pick < rates.arrival * alive * min((len(times) - count) * share, 1.0)
-            stream, alive, _, wiped_out = _after(stream, source, regime, rates, alive, pick)
-            if wiped_out:
-                return count + 1, True
-        if end == limit:
+            stream, after, _, wiped_out = _after(stream, source, regime, rates, alive, pick)
+            if tallying:
+                births += (pick >= rates.death * alive) & (pick < (rates.death + rates.birth) * alive)
+                beyond = pick - (rates.death + rates.birth) * alive
+                newcomers += (beyond >= 0) & (beyond < rates.immigration)
+            alive = after
+        if tallying:
+            _tally(source, rates, time - began, lived, births, newcomers, wiped_out)
+        if time < rates.end:
             break
-    return count, False
+    return count + wiped_out, wiped_out
+
+
+@inlined
+def _tally(
+    source: Source, rates: Rates, span: float, lived: float, births: int, newcomers: int, wiped_out: bool
+) -> None:
+    source.counts[IMMIGRANTS] += newcomers
+    source.counts[BIRTHS] += births
+    source.counts[WIPEOUTS] += wiped_out
+    source.exposures[IMMIGRANTS] += rates.immigration * span
+    source.exposures[BIRTHS] += rates.birth * lived
+    source.exposures[JUMPS] += rates.jump_rate * span
+    source.exposures[WIPEOUTS] += (
+        rates.wipeout_rate * span + (rates.total - (rates.death + rates.birth)) * lived
+    )
 
 
 class Listing(NamedTuple):
@@ -135,7 +170,7 @@ def list_steps(
                 at = uint64(count)
                 steps.stream[at], steps.target[at] = aside, target if on_date or end == last else -1
                 steps.carried[at], steps.added[at], steps.span[at] = carried, added, end - time
-                steps.speed[at], steps.variance[at] = rates.total, rates.variance
+                steps.speed[at], steps.variance[at] = rates.pull, rates.variance
                 steps.inflow[at] = rates.inflow + rates.variance * alive
                 count, aside, carried, added, time, date = count + 1, aside + 1, 1.0, 0.0, end, date + on_date
                 if not on_date:

@@ -174,7 +174,9 @@ class _Search:
             if trial.cost > (1 - _LEAST_GAIN) * best.cost:
                 break
             best = trial
-        for row in range(len(best.amplitudes) - 1, first_loose - 1, -1):  # a later one may do an earlier one's work
+        for row in range(
+            len(best.amplitudes) - 1, first_loose - 1, -1
+        ):  # a later one may do an earlier one's work
             if (fewer := self._without(best, row)).cost < best.cost + 1e-6:
                 best = fewer
         return best
@@ -237,7 +239,7 @@ class _RandomIntensities(Fitter):
         super().__init__(GeneralizedPoisson, keys, free, targets)
         model = self.resolved(keys)
         knots = getattr(model.intensity, "knots", (0,))[:-1]
-        self._rule = targets.rule(model._holdings(targets.pool, targets.market), knots, 5)
+        self._rule = targets.rule(model._holdings(targets.pool, targets.market), knots, 9)
 
     def keys_at(self, point: Floats) -> dict[str, Any]:
         """A cumulated intensity that would fall stays level, or gives way to a later one that is fixed."""

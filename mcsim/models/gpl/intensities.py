@@ -37,6 +37,15 @@ class Stretches(NamedTuple):
     rates: Floats  # (scenario, stretch, amplitude): the mean rise of Λ a year
     scales: Floats  # (stretch, amplitude): of a gamma rise, or 0 for a certain one
 
+    @property
+    def arrival_rates(self) -> Floats:
+        """As `rates`, of the bunches in which a gamma intensity brings its clusters."""
+        scales = self.scales
+        return self.rates * np.divide(np.log1p(scales), scales, out=np.ones_like(scales), where=scales > 0)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.minimum([0.0, *self.knots[:-1], np.inf], horizon)
+
 
 class ClusterIntensity(Spec):
     kind: str
@@ -44,6 +53,9 @@ class ClusterIntensity(Spec):
     @abstractmethod
     def _check(self, amplitudes: int) -> None:
         """Raise InputError unless there is one intensity for each amplitude."""
+
+    def _times(self, factor: float) -> Self:
+        return self.replace(cumulated=np.multiply(factor, dict(self)["cumulated"]))
 
 
 class DeterministicIntensity(ClusterIntensity):
@@ -173,6 +185,14 @@ class CIRIntensity(ClusterIntensity):
     def _check(self, amplitudes: int) -> None:
         for key in "initial", "level", "speed", "volatility":
             require_count(getattr(self, key), amplitudes, "amplitude", key)
+
+    def _times(self, factor: float) -> Self:
+        powers = {"initial": 1, "level": 1, "volatility": 0.5} | (
+            {"jump_scale": 1} if self.jump_scale else {}
+        )
+        return self.replace(
+            **{key: np.multiply(factor**power, getattr(self, key)) for key, power in powers.items()}
+        )
 
     def _intensities(self) -> list[cox.CoxIntensity]:
         every = cox.gamma_jumps(self.jump_rate, self.jump_shape, self.jump_scale, len(self.initial))

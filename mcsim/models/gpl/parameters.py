@@ -1,6 +1,6 @@
 """The cluster model's inputs."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -36,6 +36,8 @@ def _read_intensity(value: object) -> ClusterIntensity:
 
 class GeneralizedPoisson(Model):
     """Defaults come in clusters: min(Σ α_j N_j, names) for independent Poisson or Cox processes N_j."""
+
+    _RISK: ClassVar = "each cluster's intensity"
 
     kind: Literal["gpl"] = "gpl"
 
@@ -75,6 +77,9 @@ class GeneralizedPoisson(Model):
         return (
             "with loss_units the model draws losses, not defaults, so it cannot count them; remove loss_units"
         )
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        return self.replace(intensity=self.intensity._times(factor)), pool
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         if isinstance(self.intensity, CIRIntensity):

@@ -3,17 +3,18 @@
 A gamma intensity makes N_j negative binomial, which is a Poisson stream of logarithmic multiples.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.arrivals import draw_arrivals
+from mcsim.engine.arrivals import Waits, draw_arrivals
 from mcsim.engine.drafts import Draft, PathByPath
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
 from mcsim.engine.losses import fill_losses, unfilled_paths
-from mcsim.engine.paths import LossPaths, Sightings, Simulator
+from mcsim.engine.paths import LossPaths, Sightings, Simulator, Tilt
 from mcsim.engine.samplers import logarithmic
 from mcsim.engine.streams import (
     Purpose,
@@ -32,6 +33,15 @@ from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import EqualSteps, Holdings
 from mcsim.models.gpl.intensities import Stretches
+from mcsim.models.gpl.tilt import (
+    NO_TALLY,
+    Tally,
+    cluster_tilt,
+    count_cluster,
+    empty_counts,
+    stretched,
+    with_exposures,
+)
 
 
 class _Clusters(NamedTuple):
@@ -49,12 +59,21 @@ class _Clusters(NamedTuple):
 def cluster_simulator(
     amplitudes: Sequence[int], stretches: Stretches, holdings: Holdings, horizon: float, seed: int
 ) -> Simulator:
-    edges, scales = np.minimum([0.0, *stretches.knots[:-1], np.inf], horizon), stretches.scales
-    bunching = np.divide(np.log1p(scales), scales, out=np.ones_like(scales), where=scales > 0)
-    running = np.cumsum(np.pad(stretches.rates * bunching, ((0, 0), (0, 0), (1, 0))), axis=2)
+    def build(stretches: Stretches, tally: Tally = NO_TALLY) -> Simulator:
+        clusters = _clusters(amplitudes, stretches, horizon)
+        plain = len(stretches.probabilities) == 1 and not stretches.scales.any()
+        return (_LayerByLayer if plain else _Mixed)(clusters, holdings, seed, tally, tilt)
+
+    tilt = partial(cluster_tilt, build, amplitudes, stretches, horizon)
+    return build(stretches)
+
+
+def _clusters(amplitudes: Sequence[int], stretches: Stretches, horizon: float) -> _Clusters:
+    edges, scales = stretches.edges(horizon), stretches.scales
+    running = np.cumsum(np.pad(stretches.arrival_rates, ((0, 0), (0, 0), (1, 0))), axis=2)
     totals = np.where(running[..., -1] > 1e-300, running[..., -1], 0.0)  # below this the mean wait overflows
     mean_waits = 1 / np.maximum(totals, 1e-300)
-    clusters = _Clusters(
+    return _Clusters(
         amplitudes=np.array(amplitudes, np.int64),
         scenario_thresholds=np.cumsum([0.0, *stretches.probabilities[:-1]]),
         starts=edges[:-1],
@@ -63,39 +82,59 @@ def cluster_simulator(
         cumulated=np.ascontiguousarray(np.cumsum(np.pad(totals * np.diff(edges), ((0, 0), (1, 0))), axis=1)),
         thresholds=np.ascontiguousarray(running[..., :-1] * mean_waits[..., None]),
     )
-    plain = len(stretches.probabilities) == 1 and not scales.any()
-    return (_LayerByLayer if plain else _Mixed)(clusters, holdings, seed)
 
 
 @inlined
 def _placed(
     clusters: _Clusters, scenario: int | np.uint64, cumulated: float, draw: float
-) -> tuple[float, int, float]:
-    """The time, amplitude and scale of an arrival at this total intensity."""
+) -> tuple[float, np.uint64, float]:
+    """The time, kind and scale of an arrival at this total intensity."""
     stretch = last_at_or_below(clusters.cumulated[scenario], cumulated)
     passed = (cumulated - clusters.cumulated[scenario, stretch]) * clusters.mean_waits[scenario, stretch]
     kind = last_at_or_below(clusters.thresholds[scenario, stretch], draw)
-    return clusters.starts[stretch] + passed, clusters.amplitudes[kind], clusters.scales[stretch, kind]
+    return clusters.starts[stretch] + passed, kind, clusters.scales[stretch, kind]
 
 
-class _LayerByLayer(Simulator):
+class _Tallying(Simulator):
+    _tally: Tally
+    _tilt: Callable[[int], Tilt]
+
+    def tilt(self, last_count: int) -> Tilt:
+        return self._tilt(last_count)
+
+
+class _LayerByLayer(_Tallying):
     """For a deterministic intensity, where all paths draw alike and the draws vectorise."""
 
-    def __init__(self, clusters: _Clusters, holdings: Holdings, seed: int) -> None:
+    def __init__(
+        self, clusters: _Clusters, holdings: Holdings, seed: int, tally: Tally, tilt: Callable[[int], Tilt]
+    ) -> None:
         self.max_events = holdings.names  # by then even the smallest clusters have emptied the pool
-        self._clusters, self._steps, self._unit_waits = clusters, holdings.steps, np.ones(holdings.names)
+        self._clusters, self._steps, self._tally, self._tilt = clusters, holdings.steps, tally, tilt
+        self._waits = Waits(np.ones(holdings.names), float(clusters.cumulated[0, -1]))
         self._keys = stream_key(seed, Purpose.ARRIVALS), stream_key(seed, Purpose.CLUSTER_SIZES)
 
     def simulate(self, first_path: int, size: int, workspace: Workspace) -> LossPaths:
-        total = self._clusters.cumulated[0, -1]
-        arrivals = draw_arrivals(self._keys[0], first_path, size, self._unit_waits, total, workspace)
+        arrivals = draw_arrivals(self._keys[0], first_path, size, self._waits, workspace)
         paths, streams = unfilled_paths(arrivals, workspace), empty_streams(size, workspace)
-        _mark(paths, self._clusters, self._keys[1], streams, self._steps)
+        counts = empty_counts(self._tally, size, workspace)
+        _mark(paths, self._clusters, self._keys[1], streams, self._steps, self._tally, counts)
         return paths
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        return with_exposures(self._tally, len(paths.number), workspace)
 
 
 @kernel
-def _mark(paths: LossPaths, clusters: _Clusters, key: StreamKey, streams: Streams, steps: EqualSteps) -> None:
+def _mark(
+    paths: LossPaths,
+    clusters: _Clusters,
+    key: StreamKey,
+    streams: Streams,
+    steps: EqualSteps,
+    tally: Tally,
+    counts: Floats,
+) -> None:
     """Turn each arrival's cumulated intensity into a time, and draw how many names it takes."""
     for path in range(len(paths.number)):
         store(streams, path, open_stream(key, paths.number[path]))
@@ -106,21 +145,30 @@ def _mark(paths: LossPaths, clusters: _Clusters, key: StreamKey, streams: Stream
         for path in range(stop - first):
             stream, draw = uniform(load(streams, path, layer - 1))
             store(streams, path, stream)
-            times[path], amplitude, _ = _placed(clusters, 0, times[path], draw)
-            after[path] = min(before[path] + amplitude, steps.names)
+            times[path], kind, _ = _placed(clusters, 0, times[path], draw)
+            after[path] = min(before[path] + clusters.amplitudes[kind], steps.names)
+            count_cluster(tally, counts, path, kind, times[path], before[path], after[path])
     fill_losses(paths, len(paths.most_loss), steps)
 
 
-class _Mixed(PathByPath):
+class _Mixed(_Tallying, PathByPath):
     """For gamma intensities and scenarios."""
 
-    def __init__(self, clusters: _Clusters, holdings: Holdings, seed: int) -> None:
+    def __init__(
+        self, clusters: _Clusters, holdings: Holdings, seed: int, tally: Tally, tilt: Callable[[int], Tilt]
+    ) -> None:
         super().__init__(holdings)
+        self._tally, self._tilt = tally, tilt
         self._clusters, self._key = clusters, stream_key(seed, Purpose.ARRIVALS)
         self.features = len(clusters.scenario_thresholds)
 
     def draw(self, first_path: int, draft: Draft, workspace: Workspace) -> bool:
-        return _draw(self._key, first_path, self._clusters, self.max_events, draft)
+        counts = empty_counts(self._tally, len(draft.ends), workspace)
+        return _draw(self._key, first_path, self._clusters, self.max_events, draft, self._tally, counts)
+
+    def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
+        by_number = with_exposures(self._tally, len(paths.number), workspace)
+        return by_number.take(paths.number - paths.number.min(), axis=1)
 
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
         """A 1 for the scenario that holds, and a 0 for each other."""
@@ -142,20 +190,35 @@ def _mark_scenarios(key: StreamKey, numbers: Ints, clusters: _Clusters, seen: Fl
 
 
 @kernel
-def _draw(key: StreamKey, first_path: int, clusters: _Clusters, names: int, draft: Draft) -> bool:
+def _draw(
+    key: StreamKey,
+    first_path: int,
+    clusters: _Clusters,
+    names: int,
+    draft: Draft,
+    tally: Tally,
+    counts: Floats,
+) -> bool:
     used, bunched = 0, clusters.scales.any()
     for path in range(len(draft.ends)):
         if used + names > len(draft.time):
             return False
         (stream, scenario), taken = _scenario(key, first_path + path, clusters), 0
         stream, cumulated = exponential(stream)
+        if len(counts):
+            counts[-2, path] = scenario
         while cumulated < clusters.cumulated[scenario, -1] and taken < names:
             stream, draw = uniform(stream)
-            draft.time[used], size, scale = _placed(clusters, scenario, cumulated, draw)
+            draft.time[used], kind, scale = _placed(clusters, scenario, cumulated, draw)
+            size = clusters.amplitudes[kind]
             if bunched:
-                stream, multiple = logarithmic(stream, scale)
+                stream, wait = exponential(stream)
+                stream, multiple = logarithmic(
+                    stream, scale, stretched(tally, counts, path, kind, taken, wait)
+                )
                 size *= int(multiple)
             draft.mark[used] = size
+            count_cluster(tally, counts, path, kind, draft.time[used], taken, taken + size)
             stream, wait = exponential(stream)
             used, taken, cumulated = used + 1, taken + size, cumulated + wait
         draft.ends[path] = used

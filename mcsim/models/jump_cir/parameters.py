@@ -1,6 +1,6 @@
 """The jump-CIR model's inputs."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -23,6 +23,7 @@ from mcsim.inputs.limits import MAX_KNOTS, MAX_OUTCOMES
 from mcsim.inputs.spec import Spec, given
 from mcsim.inputs.times import Years, has_dates, require_ascending
 from mcsim.market.holdings import Holdings
+from mcsim.market.pool import Pool
 from mcsim.models.cox.intensity import (
     CALENDAR_TIME,
     JUMP_RATE,
@@ -92,6 +93,8 @@ class Counterparty(Spec):
 
 class JumpCIR(Model):
     """Defaults come at the rate λ times the share of names alive: dλ = κ(λ∞ - λ) dt + σ √λ dW + jumps."""
+
+    _RISK: ClassVar = "the clock's speed"
 
     kind: Literal["jump-cir"] = "jump-cir"
 
@@ -176,6 +179,10 @@ class JumpCIR(Model):
         return intensity_states(
             self._intensity(), self._model_time(), np.array(self._knots()), holdings, horizon
         )
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        clock = self.clock or Clock(knots=(1,), slopes=(1,))
+        return self.replace(clock=clock.replace(slopes=np.multiply(factor, clock.slopes))), pool
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.cox.simulation import CoxSimulator

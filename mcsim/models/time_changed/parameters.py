@@ -1,18 +1,21 @@
 """The time-changed model's inputs."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from mcsim.engine.law import Law
 from mcsim.engine.model import Model
 from mcsim.engine.paths import Simulator
 from mcsim.engine.targets import Fitted, Targets
+from mcsim.inputs.arrays import Floats
 from mcsim.inputs.errors import InputError
 from mcsim.inputs.fields import number, one_or_list, read_number, require_count
 from mcsim.inputs.limits import MAX_NAMES
 from mcsim.inputs.spec import of_kind
 from mcsim.market.holdings import Holdings, all_equal
+from mcsim.market.pool import Pool
 from mcsim.models.time_changed.factors import AnyFactor, Factor, GammaOU, InverseGaussianOU, PoissonOU
 
 
@@ -28,6 +31,8 @@ def _read_barrier(value: object) -> float:
 
 class TimeChanged(Model):
     """Name i defaults when a Brownian motion, run on the clock G_i + β_i H, first falls to its barrier."""
+
+    _RISK: ClassVar = "each name's clock"
 
     kind: Literal["time-changed"] = "time-changed"
 
@@ -65,6 +70,13 @@ class TimeChanged(Model):
         return 'the conditional sampler draws nothing of the survivors; remove model.sampler, or use "direct"'
 
     _for_observation = _for_validation
+
+    def _riskier(self, pool: Pool, factor: float) -> tuple[Self, Pool]:
+        """A faster clock is a nearer barrier."""
+        return self.replace(barrier=np.divide(self.barrier, factor**0.5)), pool
+
+    def _riskiness(self, holdings: Holdings) -> Floats:
+        return holdings.of_survivors(self.barrier) + 1e-9 * holdings.of_survivors(self.loading)
 
     def _simulator(self, holdings: Holdings, horizon: float, seed: int) -> Simulator:
         from mcsim.models.time_changed.simulation.conditional import ConditionalSimulator

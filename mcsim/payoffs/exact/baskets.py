@@ -22,7 +22,7 @@ def basket_legs(terms: BasketTerms, setting: Setting) -> Floats:
 def _legs(terms: BasketTerms, law: Law, setting: Setting) -> Floats:
     if isinstance(law, Mixture):
         return np.sum([chance * _legs(terms, part, setting) for part, chance in law.parts], axis=0)
-    if isinstance(law, TotalsLaw):
+    if isinstance(law, TotalsLaw) and not terms.unplaced:
         return _by_name(terms, law, setting)
     hit = terms.hit_chances(setting.holdings.names)[:, None]
     return legs_by_count(setting.holdings.steps.severity * hit, 1 - hit, terms.schedule, law, setting)

@@ -98,6 +98,11 @@ def _from_totals(terms: TrancheTerms, law: TotalsLaw, setting: Setting) -> Float
         return np.array([strikes.share(depth + values) @ chances for values, chances in laws])
 
     def curves(times: Floats) -> Floats:
+        if strikes.whole and law.has_marginals:
+            chances = np.array(setting.memo.by_time((law, "names"), times, law.by_name))
+            return [holdings.loss, holdings.defaulted] + chances @ np.transpose(
+                [lost.sizes, holdings.weights]
+            )
         paid = covered(times, below, lost, before[0])
         return np.column_stack(
             [paid, paid + (covered(times, above, recovered, before[1]) if retiring else 0.0)]

@@ -33,8 +33,8 @@ class AlikeBasketPayoff(SwapPayoff):
 
     def __init__(self, terms: BasketTerms, holdings: Holdings) -> None:
         self._loss = holdings.steps.severity
-        super().__init__(terms.schedule, [1.0], largest_loss=self._loss)
         self._hit_chances = terms.hit_chances(holdings.names)
+        super().__init__(terms.schedule, [1 - self._hit_chances[0]], largest_loss=self._loss)
 
     def changes(self, paths: LossPaths, workspace: Workspace) -> Changes:
         changes, weights = empty_changes(self, paths, workspace), weights_of(paths, self._schedule, workspace)

@@ -10,6 +10,7 @@ from mcsim.engine.rehearsal import Rehearsal
 from mcsim.engine.subsets import reaching
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
+from mcsim.market.pool import TIE
 from mcsim.payoffs.exact.lss import unwind_states
 from mcsim.payoffs.exact.remaining import remaining_tables
 from mcsim.payoffs.par import ParSearch
@@ -24,7 +25,7 @@ from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, Valuer, by_regression, 
 from mcsim.payoffs.paths.weights import SwapPayoff, cut_short, weights_of
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, Strikes, TrancheTerms, clean
-from mcsim.payoffs.unwind import ADJUSTMENT, TRIGGERED, Barrier, LssTerms
+from mcsim.payoffs.unwind import ADJUSTMENT, GAP, TRIGGERED, Barrier, LssTerms
 
 _DATES_A_PATH = 3
 """That a rehearsal path is seen on. More would say little that these do not."""
@@ -44,6 +45,13 @@ class LssPayoff(SwapPayoff):
         self._paid_today = float(strikes.share(np.array(setting.holdings.loss - strikes.attach)))
         self._trade = trade_of(terms)
         self._try(self._search.trial)
+        self.focus = (PROTECTION, TRIGGERED) if terms.fully_funded else (PROTECTION, GAP)
+        if self._space and not (terms.fully_funded or terms.delay or exposed):
+            self.last_loss = float(terms.barrier.levels.max()) + 2 * TIE
+
+    def only_value(self) -> None:
+        self.needs_pilot = False
+        self._try()
 
     def prepare(self, rehearsal: Rehearsal) -> None:
         terms, space, simulator = self._terms, self._space, rehearsal.simulator
@@ -90,7 +98,7 @@ class LssPayoff(SwapPayoff):
         return Sightings(places, self._terms.dates, times, self._schedule.maturity)
 
     def learn(self, pilot: Sample) -> None:
-        pilot, first = pilot.variants(self.variants)[0], self._terms.first_trial
+        first = self._terms.first_trial
         legs = clean(pilot.mean, self._terms.rebate, first + 1)
         has_annuity = legs[first + 1] > self._schedule.no_annuity
         error = pilot.estimate(ratio(legs, first, first + 1)).stderr if has_annuity else 0.0
@@ -133,7 +141,8 @@ class LssPayoff(SwapPayoff):
             attach, detach, amortising, _ = self._trade.strikes
             levels = min(self._terms.barrier.levels.min(), attach), 1 - detach if amortising else np.inf
             if few := reaching(paths, size, *levels, workspace.inner):
-                paths, size, workspace = few, len(few.number), workspace.inner
+                paths, size, workspace = few[0], len(few[1]), workspace.inner
+                changes = changes._replace(places=few[1])
                 workspace.next_batch()
         changes.changed[0] = size
         endings = self._watch.endings(paths, size, self._coupons, workspace)

@@ -16,6 +16,8 @@ from mcsim.payoffs.terms import ANNUITY, PROTECTION
 
 
 class OptionPayoff(Payoff):
+    focus = (PAYOFF,)
+
     def __init__(self, terms: OptionTerms, setting: Setting, exposed: bool) -> None:
         self._terms, self._setting, self._exposed = terms, setting, exposed
         self.group = schedule = terms.swap.schedule

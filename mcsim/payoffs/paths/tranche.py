@@ -126,6 +126,9 @@ class TranchePayoff(SwapPayoff):
         self._table = np.array(
             [[*each.strikes, each.schedule.start if each.reset else -1] for each in tranches], float
         )
+        self.last_loss = max(
+            np.inf if each.reset or each.strikes.whole else each.strikes.detach for each in tranches
+        )
 
     def joined(self, other: Payoff) -> Payoff | None:
         if isinstance(other, TranchePayoff) and len(self._tranches) < _MOST_JOINED:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from mcsim.engine.drafts import Draft, PathByPath
+from mcsim.engine.drafts import Draft
 from mcsim.engine.elementary import impulse, log
 from mcsim.engine.jit import called, inlined, kernel
 from mcsim.engine.lookup import last_at_or_below, places_below
@@ -28,6 +28,7 @@ from mcsim.models.time_changed.simulation.clocks import (
     CommonClock,
     Lanes,
     add_own_jumps,
+    culled,
     draw_common_clock,
     drifted,
     empty_common_clock,
@@ -36,6 +37,7 @@ from mcsim.models.time_changed.simulation.clocks import (
     lane_stream,
 )
 from mcsim.models.time_changed.simulation.direct import default_time
+from mcsim.models.time_changed.simulation.tilt import OnClocks
 from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
 
 _PEAK = (3 / math.e) ** 1.5 / math.sqrt(2 * math.pi)
@@ -79,14 +81,13 @@ def _mean_variances(driver: Driver, times: Floats) -> Floats:
     return driver.initial + (driver.inflow - driver.speed * (driver.initial - driver.level)) * impulses
 
 
-class ConditionalSimulator(PathByPath):
-    has_names = True
-
+class ConditionalSimulator(OnClocks):
     def __init__(self, world: World, holdings: Holdings) -> None:
-        super().__init__(holdings)
+        super().__init__(world, holdings)
+        self.overhead = 1 + 0.06 * world.names
         peaks = _PEAK / world.squared_distances
         means = _mean_variances(world.own, np.arange(world.horizon + 2))
-        self._world, self._weight = world, float((peaks * world.loadings).max())
+        self._weight = float((peaks * world.loadings).max())
         self._own_by_year = peaks.max() * np.maximum(means[:-1], means[1:])  # E v is monotonic
 
     @staticmethod
@@ -134,8 +135,9 @@ def _time_at(area: float, areas: Floats, common: CommonClock, envelope: _Envelop
 def _propose(world: World, path: int, scratch: _Scratch, count: int) -> tuple[int, float]:
     """Add a path's proposals to the `count` so far. Returns the new count, and when the envelope runs out."""
     common = draw_common_clock(world, path, scratch.common)
-    envelope = scratch.envelope
-    proposals = scratch.proposals
+    if culled(world, path, common):
+        return count, np.inf
+    envelope, proposals = scratch.envelope, scratch.proposals
     _fill_envelope(world, common, envelope)
     areas, draws = envelope.area[: len(common.time)], scratch.draws
     for name in range(len(draws)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcsim.engine.drafts import Draft, PathByPath
+from mcsim.engine.drafts import Draft
 from mcsim.engine.jit import called, inlined, kernel
 from mcsim.engine.lookup import LANES, padded, places_below
 from mcsim.engine.paths import LossPaths, Sightings
@@ -15,6 +15,7 @@ from mcsim.models.time_changed.simulation.clocks import (
     CommonClock,
     Lanes,
     add_own_jumps,
+    culled,
     draw_common_clock,
     drifted,
     empty_common_clock,
@@ -25,18 +26,20 @@ from mcsim.models.time_changed.simulation.clocks import (
     read_common_clock,
     wait,
 )
+from mcsim.models.time_changed.simulation.tilt import OnClocks
 from mcsim.models.time_changed.simulation.world import World
 
 _NAMES_AT_ONCE = 320
 """Their lanes fit the fastest cache."""
 
 
-class DirectSimulator(PathByPath):
-    has_names, features = True, survivors.FEATURES
+class DirectSimulator(OnClocks):
+    features = survivors.FEATURES
 
     def __init__(self, world: World, holdings: Holdings, seed: int) -> None:
-        super().__init__(holdings)
-        self._world, self._state_key = world, stream_key(seed, Purpose.STATE)
+        super().__init__(world, holdings)
+        self.overhead = 1 + 0.3 * world.names
+        self._state_key = stream_key(seed, Purpose.STATE)
         self._losses = np.pad(holdings.weights * holdings.severities, (0, LANES))
 
     def observe(self, paths: LossPaths, when: Sightings, workspace: Workspace) -> Floats:
@@ -107,7 +110,7 @@ def _draw(world: World, first_path: int, room: CommonClock, lanes: Lanes, draft:
         if used + names > len(draft.time):
             return False
         common = draw_common_clock(world, path, room)
-        for first in range(0, names, _NAMES_AT_ONCE):
+        for first in range(0, 0 if culled(world, path, common) else names, _NAMES_AT_ONCE):
             count, passed = min(names - first, _NAMES_AT_ONCE), draft.mark[used:]
             _clocks_to_spare(world, path, first, count, common.clock[-1], lanes)
             for lane in passed[: places_below(lanes.clock[:count], 0.0, passed)]:

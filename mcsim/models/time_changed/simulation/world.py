@@ -47,6 +47,10 @@ class World(NamedTuple):
     horizon: float
     own_key: StreamKey
     common_key: StreamKey
+    lean: Floats = np.ones((3, 1))  # a tilt's multipliers, as (channel, equal part of the horizon)
+    culls: Floats = np.array(
+        [[0.0], [1.0]]
+    )  # its bands of H at the horizon, and the share that it keeps of each
 
 
 def world_of(

@@ -1,0 +1,1 @@
+"""What a book gains or loses when the world changes."""

@@ -1,0 +1,152 @@
+"""Sensitivities: small standard stresses, each in one direction."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+from mcsim.analysis.price import require_method, require_trades, unused
+from mcsim.analysis.scenario import Scenario, assemble
+from mcsim.analysis.stress.cases import Case, cases_of
+from mcsim.analysis.stress.definition import Stress
+from mcsim.analysis.stress.result import Effect, Sensitivities, StressMethod
+from mcsim.analysis.stress.run import doubts, effect_of, revalued
+from mcsim.analysis.stress.widening import index_spread, reference_index
+from mcsim.engine.estimates import Estimate
+from mcsim.engine.model import Model
+from mcsim.engine.progress import progress_bar
+from mcsim.inputs.errors import Key, spelled
+from mcsim.inputs.frozen import FrozenMapping
+from mcsim.inputs.keys import as_tables, numbers_in
+from mcsim.market.conventions import Conventions
+from mcsim.market.market import Market
+from mcsim.market.pool import Pool
+from mcsim.payoffs.contract import Contract
+
+_STRUCTURE = {
+    "knots",
+    "breaks",
+    "amplitudes",
+    "loss_units",
+    "probabilities",
+    "start",
+    "detach",
+    "maturity",
+    "counterparty",
+}
+"""Keys that are not parameters to bump. A counterparty does not enter pv."""
+
+_MOST_ITEMS = 12
+_STANDARD: dict[str, dict[str, Any]] = {
+    "spread_01": {"title": "The index's par spread is 1bp wider", "widen": "1bp"},
+    "jump_to_default": {"title": "The riskiest name defaults today", "defaults": 1},
+    "recovery_01": {"title": "Recoveries are 1 point higher", "shift": {"pool.recovery": 0.01}},
+    "rate_01": {"title": "Interest rates are 1bp higher", "shift": {"market.rate": 1e-4}},
+}
+
+
+def sensitivities(
+    subject: Scenario | Model | None = None,
+    /,
+    trades: Sequence[Contract] | None = None,
+    *,
+    model: Model | None = None,
+    pool: Pool | None = None,
+    market: Market | None = None,
+    conventions: Conventions | None = None,
+    method: StressMethod = "monte-carlo",
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Sensitivities:
+    """Spread 01, the index hedge, jump to default, recovery, rates and each of the model's parameters.
+
+    The arguments are those of `price`.
+    """
+    began, sampling = time.perf_counter(), {"paths": paths, "seed": seed}
+    parts = {"trades": trades, "model": model, "pool": pool, "market": market, "conventions": conventions}
+    scenario, warnings = assemble(subject, sampling, **parts)._plainly_sampled(paths)
+    require_method(method, get_args(StressMethod))
+    require_trades(scenario, "bump")
+    base, bumps = (
+        Case(scenario, scenario._setting()),
+        [Stress(id=name, optional=True, **keys) for name, keys in _STANDARD.items()],
+    )
+    with progress_bar("Preparing", 1, progress):
+        cases, left_out = cases_of(
+            scenario, [*bumps, *_parameter_bumps(as_tables(scenario.model), ("model",))]
+        )
+    figures = revalued("sensitivities", [base, *cases], method, progress, {"threads": threads})
+    effects = {case.id: effect_of(case, own) for case, own in zip(cases, figures[1:], strict=True)}
+    warnings += [
+        *left_out,
+        *doubts(cases, effects),
+        *(unused(method, **sampling, threads=threads) if method == "analytic" else ()),
+    ]
+    if "spread_01" in effects:
+        effects = {
+            "spread_01": effects["spread_01"],
+            **_hedges(scenario, cases[0].scenario, effects["spread_01"], threads),
+            **effects,
+        }
+    return Sensitivities(
+        scenario=scenario,
+        method=method,
+        base=effect_of(base, figures[0]),
+        warnings=(*scenario._warnings(), *(warning.replace("stress ", "", 1) for warning in warnings)),
+        seconds=time.perf_counter() - began,
+        _effects=effects,
+    )
+
+
+def _parameter_bumps(value: Any, key: Key) -> Iterator[Stress]:
+    """A short list goes item by item, and a long one or a row as a whole. Down is tried if up is invalid."""
+    nested = isinstance(value, list) and any(isinstance(item, dict) for item in value)
+    if (
+        isinstance(value, dict)
+        or nested
+        or (isinstance(value, list) and len(value) <= _MOST_ITEMS and isinstance(key[-1], str))
+    ):
+        for part, item in value.items() if isinstance(value, dict) else enumerate(value):
+            if part not in _STRUCTURE:
+                yield from _parameter_bumps(item, (*key, part))
+    elif numbers := [number for _, number in numbers_in(value) if isinstance(number, float)]:
+        name = spelled(key)
+        if not any(numbers):
+            yield Stress(id=name, optional=True, title="It is 0.0001 and not 0", shift={name: 1e-4})
+        for factor, title in ((1.01, "It is 1% larger"), (0.99, "It is 1% smaller")) if any(numbers) else ():
+            yield Stress(id=name, optional=True, title=title, scale={name: factor})
+
+
+def _hedges(base: Scenario, wider: Scenario, change: Effect, threads: int | None) -> dict[str, Effect]:
+    """Against the index at its par coupon."""
+    spread = index_spread(base)
+    index = [reference_index(base, coupon=min(spread.value, 0.999))]
+    pair = [
+        Case(alone, alone._setting()) for alone in (base.replace(trades=index), wider.replace(trades=index))
+    ]
+    unit = revalued("", pair, "monte-carlo" if spread.stderr else "analytic", False, {"threads": threads})[1][
+        0
+    ]
+    if unit.value <= 0:
+        return {}
+
+    def over(figure: Estimate, size: float) -> Estimate:
+        """The two errors are added, as they may be correlated."""
+        value, scale = figure.value / unit.value / size, abs(unit.value * size)
+        stderr = figure.stderr / scale + abs(value) * unit.stderr / unit.value
+        return replace(figure, value=value, stderr=stderr, bias=figure.bias / scale)
+
+    def effect(title: str, sizes: Sequence[float], gross: float) -> Effect:
+        trades = {
+            name: over(figure, size)
+            for (name, figure), size in zip(change.trades.items(), sizes, strict=True)
+        }
+        return Effect(trades=FrozenMapping(trades), book=over(change.book, gross), title=title)
+
+    notionals = [trade._signed_notional for trade in base.trades]
+    return {
+        "index_hedge": effect("Index protection to sell, to cancel spread_01", [1.0] * len(notionals), 1.0),
+        "hedge_ratio": effect("That per unit of notional bought", notionals, sum(map(abs, notionals))),
+    }

@@ -1,0 +1,58 @@
+"""Loss analytics as tables."""
+
+from collections.abc import Iterator
+
+from mcsim.analysis.losses import Losses, LossFigure
+from mcsim.display.blocks import Block, Table, legend, method_of, once_each, with_errors
+from mcsim.display.figures import rounded
+from mcsim.engine.estimates import Estimate
+from mcsim.inputs.fields import percent
+
+RISK_NEUTRAL = (
+    "The probabilities are risk-neutral, as the model's are: they price trades, and are no forecast."
+)
+
+
+def strikes_of(figure: LossFigure) -> str:
+    return f"{100 * (figure.attach or 0):g}-{percent(figure.detach or 1)}"
+
+
+def _estimate(figure: LossFigure) -> Estimate:
+    return Estimate(figure.value, figure.stderr, figure.warning or None)
+
+
+def losses_blocks(losses: Losses) -> Iterator[Block]:
+    yield method_of(losses.scenario, "monte-carlo", losses.scenario.simulation.paths)
+    yield RISK_NEUTRAL
+    quantiles, shortfalls, means = (
+        [figure for figure in losses.figures if figure.measure in measures]
+        for measures in (["quantile"], ["expected_shortfall"], ["expected_loss", "tranche_loss"])
+    )
+
+    def interval(figure: LossFigure) -> str:
+        return " to ".join(rounded("loss", end, figure.stderr, 4) for end in (figure.low, figure.high))
+
+    columns = {
+        "Years": once_each([f"{figure.horizon:.4g}" for figure in quantiles]),
+        "Level": [percent(figure.level or 0) for figure in quantiles],
+        "Quantile (%)": [rounded("loss", figure.value, figure.stderr, 4) for figure in quantiles],
+        "95% interval": [interval(figure) for figure in quantiles],
+        "Expected shortfall (%)": with_errors("loss", [_estimate(figure) for figure in shortfalls], 4),
+        "95% interval ": [interval(figure) for figure in shortfalls],
+    }
+    yield Table(columns, ())
+    layers: dict[str, list[Estimate | None]] = {}
+    for figure in means:
+        layers.setdefault("Pool" if figure.detach is None else strikes_of(figure), []).append(
+            _estimate(figure)
+        )
+    years = [f"{figure.horizon:.4g}" for figure in means if figure.detach is None]
+    yield "Expected loss, in per cent of the pool or of the tranche:"
+    for first in range(0, len(layers), 4):
+        yield Table(
+            {"Years": years}
+            | {name: with_errors("loss", layers[name]) for name in [*layers][first : first + 4]},
+            (),
+        )
+    yield from legend([_estimate(figure) for figure in (*shortfalls, *means)])
+    yield "--csv or --json also lists the distribution."

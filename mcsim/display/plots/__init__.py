@@ -1,0 +1,1 @@
+"""Matplotlib figures for each kind of result. None touches pyplot or its settings."""

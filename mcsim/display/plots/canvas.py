@@ -1,0 +1,57 @@
+"""The look that all plots share."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+BLUE, RED, GREY, PALE = "#1f5fa8", "#c0392b", "#555555", "#b9cde5"
+SERIES = BLUE, "#d98a00", "#2a8c6a", "#8456a8", RED, GREY
+
+
+class Plot(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows an ordinary figure only once pyplot has set it up."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=110)
+        return picture.getvalue()
+
+
+def plain(text: object, longest: int = 40) -> str:
+    """A user's text, which dollar signs would turn into a formula."""
+    text = str(text)
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
+
+
+def canvas(title: str, across: str, up: str = "", *, rows: int = 0) -> tuple[Figure, Axes]:
+    figure = Plot(figsize=(7.6, max(1.3 + 0.24 * rows, 2.2) if rows else 3.5), layout="constrained")
+    axes = figure.subplots()
+    figure.suptitle(title, x=0.01, ha="left", fontsize=11, fontweight="bold")
+    axes.set(xlabel=across, ylabel=up, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="x" if rows else "both", color="#e6e6e6")
+    axes.tick_params(labelsize=9)
+    return figure, axes
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), [plain(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+
+
+def key(axes: Axes) -> None:
+    """Labels start with a space, as Matplotlib hides one that starts with an underscore."""
+    axes.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def short(amount: float, digits: int = 3, *_: Any) -> str:
+    size, suffix = next(
+        ((s, x) for s, x in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(amount) >= s), (1, "")
+    )
+    return f"{amount / size:z.{digits}g}{suffix}".replace("-", "−")
+
+
+def in_money(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda amount, _: short(round(amount, 14), 6)))

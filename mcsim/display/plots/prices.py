@@ -1,0 +1,95 @@
+"""Plots of prices and of their checks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcsim.analysis.result import Result
+from mcsim.analysis.validate import Validation, z_limit
+from mcsim.display.figures import quoted
+from mcsim.display.plots.canvas import BLUE, GREY, PALE, RED, canvas, in_money, key, name_rows, plain
+from mcsim.display.plots.losses import pool_plots
+
+_MOST_ROWS = 30
+
+
+def price_plots(result: Result) -> Iterator[tuple[str, Figure]]:
+    yield ("checks", _checks(result)) if isinstance(result, Validation) else ("values", _values(result))
+    yield from pool_plots(result.scenario)
+    if len(result._trail) > 1:
+        yield from _convergence(result)
+
+
+def _values(result: Result) -> Figure:
+    names = sorted(result, key=lambda name: -abs(result[name]["pv"].value))[:_MOST_ROWS]
+    values, errors = np.array([[result[name]["pv"].value, result[name]["pv"].stderr] for name in names]).T
+    title = "Present values" if len(names) == len(result) else f"The {len(names)} largest present values"
+    figure, axes = canvas(title, "PV" + ", with 95% intervals" * bool(errors.any()), rows=len(names))
+    axes.barh(
+        range(len(names)),
+        values,
+        0.6,
+        xerr=1.96 * errors if errors.any() else None,
+        color=np.where(values < 0, RED, BLUE),
+    )
+    name_rows(axes, names)
+    in_money(axes.xaxis)
+    return figure
+
+
+def _checks(result: Validation) -> Figure:
+    limit, checks = z_limit(len(result._checks)), result._checks
+    names = list(dict.fromkeys(check.id for check in sorted(checks, key=lambda check: -abs(check.z))))[
+        :_MOST_ROWS
+    ]
+    names = [name for name in result if name in names]
+    figure, axes = canvas(
+        "Simulation against each reference",
+        f"Difference in standard errors, shown up to ±{3 * limit:.0f}",
+        rows=len(names),
+    )
+    axes.axvspan(-limit, limit, color=PALE, alpha=0.4, lw=0, label=" Within the limit")
+    for verdict, colour, marker in ("ok", BLUE, "o"), ("too few paths", GREY, "s"), ("mismatch", RED, "X"):
+        if own := [check for check in checks if check.verdict == verdict and check.id in names]:
+            scores = np.clip([check.z for check in own], -3 * limit, 3 * limit)
+            axes.plot(
+                scores,
+                [names.index(check.id) for check in own],
+                marker,
+                ms=4,
+                color=colour,
+                label=f" {verdict}",
+            )
+    name_rows(axes, names)
+    key(axes)
+    return figure
+
+
+def _convergence(result: Result) -> Iterator[tuple[str, Figure]]:
+    from mcsim.analysis.monte_carlo import estimates
+
+    setting = result.scenario._setting()
+    for place, trade in enumerate(result.scenario._trades[: min(len(result._trail[0]), 2)]):
+        final = result[str(trade.id)]
+        measure = next((name for name in trade._main_measures if name in final), "pv")
+        samples = [stage[place]() for stage in result._trail]
+        figures = {each[0].paths: estimates(trade, each, setting).get(measure) for each in samples} | {
+            result.paths: final[measure]
+        }
+        scale = quoted(measure).scale
+        paths, values, errors = np.array(
+            [[n, scale * f.value, scale * f.stderr] for n, f in figures.items() if f]
+        ).T
+        figure, axes = canvas(f"Convergence of {plain(trade.id)}", "Paths", quoted(measure).heading)
+        axes.fill_between(
+            paths, values - 1.96 * errors, values + 1.96 * errors, color=PALE, lw=0, label=" 95% interval"
+        )
+        axes.plot(paths, values, "o-", ms=3, color=BLUE, label=" Estimate")
+        for check in result._checks if isinstance(result, Validation) else ():
+            if (check.id, check.measure, check.against) == (trade.id, measure, "analytic"):
+                axes.axhline(scale * check.reference, color=RED, lw=1, label=" Analytic")
+        axes.set_xscale("log")
+        axes.ticklabel_format(axis="y", useOffset=False)
+        key(axes)
+        yield f"convergence {trade.id}", figure
