@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint nested benchmark clean
+.PHONY: demo test lint validate benchmark clean
 
 demo: $(VENV)/.has-mcsim
 	$(BIN)/mcsim validate scenarios/itraxx-2008.toml
@@ -16,8 +16,8 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-nested: $(VENV)/.has-mcsim
-	$(BIN)/python -m validation.nested
+validate: $(VENV)/.has-mcsim
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
 benchmark: $(VENV)/.has-mcsim $(VENV)/financepy/.installed
 	FINANCEPY_PYTHON=$(VENV)/financepy/bin/python $(BIN)/python -m benchmarks

@@ -1,1 +1,1 @@
-"""The evidence: published and independently computed figures, priced by both methods."""
+"""The evidence that mcsim's figures are right: `make validate`. docs/validation.md describes it."""

@@ -8,6 +8,8 @@ import numpy as np
 
 import mcsim
 
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+
 # Herbertsson (2008), Table 11.
 _MODEL_2004 = mcsim.Contagion(
     base_intensity=0.003307,
@@ -92,7 +94,7 @@ def _exotics(
 
 
 def example(name: str) -> mcsim.Scenario:
-    return mcsim.load_scenario(Path(__file__).parents[1] / "scenarios" / f"{name}.toml")
+    return mcsim.load_scenario(SCENARIOS / f"{name}.toml")
 
 
 def _case(name: str, paths: int = 2_000_000, **changes: Any) -> mcsim.Scenario:

@@ -63,6 +63,10 @@ class Chain(Law, ABC):
     states: int
     _ladders: dict[tuple[int, float], Ladder]
 
+    def __getstate__(self) -> dict[str, object]:
+        """A worker on a cluster needs the tables that were made from the ladders, and not those."""
+        return {**vars(self), "_ladders": {}}
+
     @abstractmethod
     def _new_ladder(self, regime: int, span: float) -> Ladder:
         """Over `span` years, once `regime` knots have passed."""

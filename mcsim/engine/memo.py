@@ -18,10 +18,15 @@ class Memo:
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         if self._bytes > _MOST_BYTES:
             self._kept, self._bytes = {}, 0
-        if key not in self._kept:
-            self._kept[key] = compute()
-            self._bytes += _size(self._kept[key])
-        return self._kept[key]
+        kept = self._kept  # another thread may start a new one
+        if key not in kept:
+            kept[key] = compute()
+            self._bytes += _size(kept[key])
+        return kept[key]
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A worker on a cluster gets an empty one."""
+        return Memo, ()
 
     def by_time(self, key: Hashable, times: Floats, compute: Callable[[Floats], Iterable[T]]) -> list[T]:
         """An item for each of `times`. `compute` is asked for all that are not yet known, in one batch."""

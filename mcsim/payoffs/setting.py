@@ -42,6 +42,10 @@ class Setting:
         """Built when a trade first needs it, then shared by all."""
         return (self.model._large_pool_law if self.large_pool else self.model._law)(self.holdings)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Paths never need the law, so a worker on a cluster gets none."""
+        return {key: value for key, value in vars(self).items() if key != "law"}
+
     def states(self, horizon: float) -> StateSpace | None:
         """For exact remaining values, if there can be any. A random recovery would enlarge the state."""
         if self.holdings.random_recovery:

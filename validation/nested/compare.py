@@ -1,6 +1,7 @@
 """The same two trades by mcsim and by nested simulation, under three models."""
 
 import math
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 import mcsim
 from mcsim.inputs.arrays import Floats
 from validation.cases import example
+from validation.findings import Finding, Group, Tier
 from validation.nested import brownian, intensities
 
 RATE, SEVERITY, MATURITY, EXPIRY = 0.03, 0.6, 3.0, 1.0
@@ -19,6 +21,9 @@ CONVENTIONS = mcsim.Conventions(
 )
 
 _INNER, _GROUPS = 16, 128
+_GROUP = Group(
+    "Simulation against nested simulation", "2%, for the bias of regression and of a finite inner sample"
+)
 
 
 class Case(NamedTuple):
@@ -68,19 +73,6 @@ def _cases() -> dict[str, Case]:
 CASES = _cases()
 
 
-class Comparison(NamedTuple):
-    figure: str
-    ours: mcsim.Estimate
-    nested: float
-    noise: float  # of the nested figure
-
-    @property
-    def agrees(self) -> bool:
-        """Within 2%, plus the noise of both."""
-        noise = math.hypot(self.noise, self.ours.stderr)
-        return abs(self.ours.value - self.nested) <= 0.02 * self.nested + 3 * noise
-
-
 def _nested(case: Case, end: float, stop: int, hurdle: float, outer: int) -> tuple[float, float]:
     """The expected discounted excess of X + V over `hurdle` where an outer path stops, and its error.
 
@@ -106,7 +98,7 @@ def _nested(case: Case, end: float, stop: int, hurdle: float, outer: int) -> tup
     )
 
 
-def compare(case: Case, paths: int, outer: int) -> list[Comparison]:
+def _compare(name: str, case: Case, paths: int, outer: int) -> Iterator[Finding]:
     terms: dict[str, Any] = {"attach": case.strikes[0], "detach": case.strikes[1], "maturity": MATURITY}
     trigger = SEVERITY * case.trigger / case.names
     lss = mcsim.LeveragedSuperSenior(
@@ -118,10 +110,21 @@ def compare(case: Case, paths: int, outer: int) -> list[Comparison]:
         case.model, [lss, payer], pool=pool, market=market, conventions=CONVENTIONS, paths=paths
     )
 
-    comparisons = []
     for figure, estimate, end, stop, hurdle in [
         ("LSS gap risk", ours["lss"]["gap_risk"], MATURITY, case.trigger, 1 / case.leverage),
         ("Tranche payer", ours["tranche-option"]["pv"], EXPIRY, case.names, 0.0),
     ]:
-        comparisons.append(Comparison(figure, estimate, *_nested(case, end, stop, hurdle, outer)))
-    return comparisons
+        nested, noise = _nested(case, end, stop, hurdle, outer)
+        yield Finding(
+            _GROUP,
+            f"{name} {figure}",
+            nested,
+            estimate.value,
+            0.02 * nested,
+            math.hypot(noise, estimate.stderr),
+        )
+
+
+def findings(tier: Tier) -> Iterator[Finding]:
+    for name in CASES if tier.full else ["CIR clusters"]:
+        yield from _compare(name, CASES[name], tier.paths(4_000_000), 256_000 if tier.full else 12_800)

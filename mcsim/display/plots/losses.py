@@ -83,7 +83,7 @@ def tails(result: Losses) -> Figure:
                 if f.measure == "probability" and f.horizon == horizon
             ]
         ).T
-        axes.step(100 * levels, np.cumsum(chances[::-1])[::-1], color=colour, label=f" {horizon:.3g} years")
+        axes.step(100 * levels, np.cumsum(chances[::-1])[::-1], color=colour, label=f" {horizon:.3g}y")
     axes.set_yscale("log")
     key(axes)
     return figure

@@ -1,7 +1,6 @@
 """Watching spread and value triggers: by a threshold for each state, or else by the fits."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcsim.engine.jit import inlined, kernel
 from mcsim.engine.lookup import last_at_or_below
+from mcsim.engine.memo import Memo
 from mcsim.engine.paths import LossPaths, Simulator
 from mcsim.engine.states import Visible
 from mcsim.inputs.arrays import Floats, Ints
@@ -43,7 +43,7 @@ class ExactWatch(Watch):
     ) -> None:
         super().__init__(terms, simulator)
         self._visible, self._index, self._tranche = visible, index, tranche
-        self.observes, self._thresholds = visible.seen.shape[1] > 0, cache(self._find_thresholds)
+        self.observes, self._thresholds = visible.seen.shape[1] > 0, Memo()
         self._spread = self._least(
             index and (lambda at: terms.spread_reached(at.time, at.loss, 1 - at.defaulted, index(at)))
         )
@@ -88,7 +88,8 @@ class ExactWatch(Watch):
     def monitor(
         self, paths: LossPaths, places: Ints, seen: Floats, coupons: Sequence[float], endings: Endings
     ) -> None:
-        thresholds = self._thresholds(tuple(coupons[: endings.trigger.shape[1]]))
+        tried = tuple(coupons[: endings.trigger.shape[1]])
+        thresholds = self._thresholds.once(tried, lambda: self._find_thresholds(tried))
         _monitor(paths, places, self.terms.dates, seen, self._visible, thresholds, endings)
 
 
