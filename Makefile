@@ -19,7 +19,7 @@ lint: $(VENV)/.has-dev
 validate: $(VENV)/.has-mcsim
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-benchmark: $(VENV)/.has-mcsim $(VENV)/financepy/.installed
+benchmark: $(VENV)/.has-test $(VENV)/financepy/.installed
 	FINANCEPY_PYTHON=$(VENV)/financepy/bin/python $(BIN)/python -m benchmarks
 
 clean:

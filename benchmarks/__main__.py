@@ -11,10 +11,13 @@ import numpy as np
 
 import mcsim
 from benchmarks import numpy_baseline
+from benchmarks.cluster import cluster_costs
 from benchmarks.exotics import lss_speeds
 from benchmarks.figure import Figure
 from benchmarks.models import against_financepy, model_speeds
+from benchmarks.rare import mixed_books, time_to_error
 from benchmarks.timing import DRAWS, SCENARIOS, drawing, example, pricing, run_python, timed
+from benchmarks.workflows import fit_times, stress_costs
 
 BOOK = SCENARIOS / "itraxx-2006.toml"
 PATHS = 10**7
@@ -33,8 +36,8 @@ def footprint() -> Iterator[Figure]:
     yield Figure("Command with a million paths, seconds", seconds["book"])
     yield Figure("  over importing Numba and scipy.linalg", seconds["book"] / seconds["imports"], at_most=2)
     yield Figure("  the same for the 2008 book with its LSS", seconds["demo"] / seconds["imports"], at_most=2)
-    small, large = run_python(*price, "1e6"), run_python(*price, "1e8")
-    yield Figure("Peak memory at 1e8 paths, MB", large, at_most=500)
+    small, large = run_python(*price, "1e6"), run_python(*price, "1e9")
+    yield Figure("Peak memory at 1e9 paths, MB", large, at_most=500)
     yield Figure("  over that at 1e6", large / small, at_most=1.05)
 
 
@@ -86,11 +89,27 @@ def _require_agreement(book: mcsim.Scenario) -> None:
         sys.exit(f"the NumPy version gives {spreads}, not {exact}")
 
 
+PARTS: dict[str, Callable[[], Iterator[Figure]]] = {
+    "footprint": footprint,  # first, as a child's peak memory starts from its parent's size
+    "speed": speed,
+    "models": model_speeds,
+    "financepy": against_financepy,
+    "exotics": lss_speeds,
+    "rare": time_to_error,
+    "mixed": mixed_books,
+    "stresses": stress_costs,
+    "fits": fit_times,
+    "threads": scaling,
+    "cluster": cluster_costs,
+}
+
+
 def main() -> int:
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"there is no part {min(unknown)}; name some of: {', '.join(PARTS)}")
     missed = False
-    # Memory comes first: a child's peak starts from its parent's size.
-    for figures in footprint(), speed(), model_speeds(), against_financepy(), lss_speeds(), scaling():
-        for figure in figures:
+    for part in sys.argv[1:] or PARTS:
+        for figure in PARTS[part]():
             print(figure, flush=True)
             missed |= not figure.met
     return int(missed)

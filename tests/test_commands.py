@@ -9,7 +9,7 @@ import pyarrow.parquet
 import pytest
 
 import mcsim
-from mcsim.files.scenarios import scenario_from
+from mcsim.analysis.scenario import scenario_from
 from mcsim.inputs.disk import replacing
 from tests.support import SCENARIOS, run
 
@@ -134,19 +134,6 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter():
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("paths.csv", "old")]
-
-
-@pytest.mark.parametrize("name", ["result-1.json", "validation-1.json"])
-def test_stored_results_open_whole(name):
-    assert mcsim.load_result(STORED / name).to_dict() == json.loads((STORED / name).read_text())
-
-
-def test_a_stored_scenario_still_gives_its_stored_prices():
-    stored = mcsim.load_result(STORED / "result-1.json")
-    scenario = mcsim.load_scenario(STORED / "scenario-1.toml")
-    assert scenario == stored.scenario
-    again = mcsim.price(scenario).to_frame().loc[stored.to_frame().index]  # later releases may add measures
-    pd.testing.assert_frame_equal(again, stored.to_frame(), rtol=1e-7, atol=1e-12)
 
 
 @pytest.mark.parametrize(

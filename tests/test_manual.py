@@ -1,60 +1,27 @@
-"""The manual's examples run, and it covers the whole public interface, which must never shrink."""
+"""The manual's examples run, its links lead somewhere, and it covers the whole public interface."""
 
-import inspect
 import re
+import shlex
 import tomllib
 
-import pydantic
 import pytest
-import typer
-from typer.testing import CliRunner
 
 import mcsim
-from mcsim.cli.commands import app
-from tests.support import ROOT, SCENARIOS, example, lss
+from tests.support import ROOT, SCENARIOS, example, lss, run
+from tests.test_interface import public_surface
 
 PAGES = {page.name: page.read_text("utf-8") for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-
-NAMES = {
-    *("price", "validate", "simulate", "load_scenario", "load_result"),
-    *("Scenario", "Market", "Pool", "Conventions", "Simulation"),
-    *("BetaRecovery", "DiscreteRecovery", "Contagion", "ContagionMatrix", "GeneralizedPoisson"),
-    *("DeterministicIntensity", "GammaIntensity", "ScenarioIntensity", "CIRIntensity"),
-    *("JumpCIR", "Clock", "ParameterChange", "TimeChanged", "GammaOU", "InverseGaussianOU", "PoissonOU"),
-    *(
-        "GaussianCopula",
-        "BaseCorrelation",
-        "CustomModel",
-        "CustomContract",
-        "Paths",
-    ),
-    *("Index", "CDS", "KthToDefault", "Tranche", "ForwardTranche", "LeveragedSuperSenior", "StepSchedule"),
-    *("IndexOption", "TrancheOption", "SpreadMatrix", "Counterparty"),
-    *("DiscountCurve", "HazardCurve", "Quote", "Calibration", "Fit", "Comparison", "Conversion"),
-    *("calibrate", "compare", "convert_quote", "load_curve", "load_pool", "load_quotes", "save_scenario"),
-    *("Result", "Validation", "Estimate", "InputError"),
-}
-SAMPLING = {"--paths", "--seed", "--threads"}
-FLAGS = {
-    "price": {"--method", "--variance-reduction", "--json", "--csv", *SAMPLING},
-    "validate": {"--json", "--csv", *SAMPLING},
-    "calibrate": {"--quotes", "--out", "--model", "--fix", "--weights", "--json", "--csv"},
-    "compare": {"--quotes", "--model", "--weights", "--json", "--csv", *SAMPLING},
-    "simulate": {"--out", "--horizon", *SAMPLING},
-    "example": set(),
-}
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "python.md", "copula.md", "extending.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python_examples_run(page, capsys):
-    assert blocks(page, "python")
     for code in blocks(page, "python"):
         exec(code, {"__name__": "example"})
-        assert "par_spread" in capsys.readouterr().out
+        assert re.search(r"\d\.\d{4}", capsys.readouterr().out)
 
 
 def test_toml_examples_load(tmp_path):
@@ -79,36 +46,75 @@ def test_toml_examples_load(tmp_path):
     assert mcsim.GaussianCopula(**base).correlation.detach == (0.03, 0.07, 0.15)
 
 
-def test_the_readme_shows_what_the_demo_prints():
-    printed = CliRunner().invoke(app, ["validate", str(SCENARIOS / "itraxx-2008.toml")]).stdout
-    assert [block.split() for block in blocks("README.md", "text")] == [printed.split()]
+def test_the_other_examples_load(tmp_path):
+    [market], [stresses] = blocks("dates.md", "toml"), blocks("stress.md", "toml")
+    scenario = example("itraxx-2006").replace(**tomllib.loads(market), **tomllib.loads(stresses))
+    assert len(mcsim.stress(scenario, paths=100)) == 5
+    tables = *blocks("tables.md", "csv"), *blocks("own-figures.md", "csv")
+    for text, load in zip(tables, (mcsim.load_quotes, mcsim.load_pool, mcsim.load_expected), strict=True):
+        (tmp_path / "table.csv").write_text(text)
+        assert load(tmp_path / "table.csv")
 
 
-def test_public_names_are_pinned_and_documented():
-    assert set(mcsim.__all__) == NAMES | {"__version__"}
-    assert [name for name in NAMES if f"`{name}" not in PAGES["python.md"]] == []
+def commands(page):
+    return [
+        shlex.split(line, comments=True)[1:]
+        for code in blocks(page, "sh")
+        for line in code.splitlines()
+        if line.startswith("mcsim ")
+    ]
 
 
-def test_arguments_are_as_documented():
-    for function in filter(inspect.isfunction, (getattr(mcsim, name) for name in NAMES)):
-        [documented] = re.findall(rf"\| `{function.__name__}\((.*?)\)`", PAGES["python.md"])
-        assert re.findall(r"\w+", documented) == list(inspect.signature(function).parameters)
+def test_the_walkthrough_goes_as_it_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, language in ("quotes.csv", "csv"), ("lss.toml", "toml"):
+        (tmp_path / name).write_text(*blocks("walkthrough.md", language))
+    fit, priced, checked, stressed, _ = (run(*command) for command in commands("walkthrough.md"))
+    assert "The fit is good" in fit.stdout and "do not identify" in fit.stderr
+    assert "target error is reached" in priced.stdout and "Passed" in checked.stdout
+    assert "costs the pool 2.4%" in stressed.stdout and (tmp_path / "stress.html").exists()
 
 
-def test_every_key_is_documented():
-    inputs = [value for name in NAMES if isinstance(value := getattr(mcsim, name), type(pydantic.BaseModel))]
-    keys = {key for each in inputs for key in each.model_fields}
-    assert len(keys) > 30
-    assert [key for key in keys if not re.search(rf"[`.]{key}[`. ]| {key} = ", "".join(PAGES.values()))] == []
+@pytest.mark.parametrize("page", ["calibration.md", "stress.md", "rare-losses.md"])
+def test_a_pages_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("example", "itraxx-2006")
+    assert all(run(*command).stdout for command in commands(page))
 
 
-def test_flags_are_pinned_and_documented():
-    commands = typer.main.get_command(app).commands
-    found = {
-        name: {flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")}
-        for name, command in commands.items()
-    }
-    assert found == FLAGS
+def test_the_readme_shows_what_the_comparison_prints():
+    """For the two models that fit in seconds, and to the same figures on any machine."""
+    printed = run("compare", SCENARIOS / "compare-lss.toml", "--model", "contagion", "--model", "gpl").stdout
+    rows, shown = (
+        [line.split() for line in text.splitlines()] for text in (printed, *blocks("README.md", "text"))
+    )
+    own = [row for row in rows if row[:1] in (["contagion"], ["gpl"])]
+    assert len(own) == 4 and all(row in shown for row in own)
+
+
+def test_every_link_leads_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            file = (ROOT if page == "README.md" else ROOT / "docs") / (target or page)
+            headings = re.findall(r"^#+ (.*)", PAGES.get(file.name, ""), re.MULTILINE)
+            assert file.exists() and anchor in ["", *(each.lower().replace(" ", "-") for each in headings)], (
+                page,
+                target,
+                anchor,
+            )
+
+
+def test_every_name_argument_key_and_flag_is_documented():
+    surface, manual = public_surface(), "".join(PAGES.values())
+    assert [name for name in mcsim.__all__ if f"`{name}" not in PAGES["python.md"]] == ["__version__"]
+    for name, arguments in surface["functions"].items():
+        [documented] = re.findall(rf"\| `{name}\((.*?)\)`", PAGES["python.md"])
+        assert re.findall(r"\w+", documented) == [each.strip("*/") for each in arguments]
+    keys = {key for members in surface["classes"].values() for key in members}
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`. (]| {key} = ", manual)] == []
     assert [
-        flag for flag in set().union(*FLAGS.values()) if f"`{flag}`" not in PAGES["command-line.md"]
+        flag
+        for flags in surface["flags"].values()
+        for flag in flags
+        if f"`{flag}`" not in PAGES["command-line.md"]
     ] == []

@@ -76,7 +76,8 @@ widen = "10bp"
 ladder = { defaults = [1, 2] }
 """
 TABLES = {
-    "quotes.csv": "kind,attach,detach,maturity,quoted_as,mid,bid_ask,coupon\nindex,,,3Y,spread,120bp,2bp,\ntranche,0%,20%,2023-06-20,upfront,3%,1%,500bp\n",
+    "quotes.csv": "kind,attach,detach,maturity,quoted_as,mid,bid_ask,coupon\n"
+    "index,,,3Y,spread,120bp,2bp,\ntranche,0%,20%,2023-06-20,upfront,3%,1%,500bp\n",
     "curve.csv": "date,zero_rate\n2021-01-20,1%\n5Y,-0.2%\n",
     "names.csv": "name,1Y (bp),3Y (bp),recovery,weight\nA,50,80,40%,1\nB,,150,30%,2\nC,100,110,50%,1\n",
     "mine.csv": "id,measure,value\nindex,par_spread,120bp\n",

@@ -1,6 +1,7 @@
 """Tables and sentences, in a form that both the terminal and a report can show."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from mcsim.analysis.scenario import Scenario
@@ -56,22 +57,32 @@ def once_each(ids: Sequence[str]) -> list[str]:
 def with_errors(
     measures: Sequence[str] | str, figures: Sequence[Estimate | None], digits: int = 6
 ) -> list[str]:
-    """Cells for a right-aligned column, padded so that their ± signs line up."""
-    values, errors = [], []
+    cells = []
     for row, figure in enumerate(figures):
         measure = measures if isinstance(measures, str) else measures[row]
-        values.append(rounded(measure, figure.value, figure.stderr, digits) if figure else "none")
-        error = f" ± {rounded(measure, figure.stderr, figure.stderr)}" if figure and figure.stderr else ""
-        if figure and figure.bias:
-            error += f" ~ {rounded(measure, figure.bias, figure.stderr)}"
-        errors.append(f"{error} {_MARKS[figure.warning]}" if figure and figure.warning else error)
-    width = max(map(len, errors), default=0)
-    return [value + error.ljust(width) for value, error in zip(values, errors, strict=True)]
+        spelled = partial(rounded, measure, stderr=figure.stderr if figure else 0.0, digits=digits)
+        cells.append((spelled(figure.value), after(figure, spelled)) if figure else ("none", ""))
+    return aligned(cells)
+
+
+def after(figure: Estimate, spelled: Callable[[float], str]) -> str:
+    """Its error, bias and mark."""
+    sizes = "".join(
+        f" {sign} {spelled(size)}" for sign, size in (("±", figure.stderr), ("~", figure.bias)) if size
+    )
+    return f"{sizes} {_MARKS[figure.warning]}" if figure.warning else sizes
+
+
+def aligned(cells: Sequence[tuple[str, str]]) -> list[str]:
+    """For a right-aligned column, padded so that the ± signs line up."""
+    width = max((len(error) for _, error in cells), default=0)
+    return [value + error.ljust(width) for value, error in cells]
 
 
 def legend(figures: Sequence[Estimate | None]) -> Iterator[str]:
-    if any(figure and figure.bias for figure in figures):
-        yield "~ is the bias to allow for regression"
     warnings = {figure.warning for figure in figures if figure}
+    lines = ["~ is the bias to allow for regression"] * any(figure and figure.bias for figure in figures)
     if marks := [f"{mark} {warning}" for warning, mark in _MARKS.items() if warning in warnings]:
-        yield f"{'   '.join(marks)}   (these errors are only rough)"
+        lines.append(f"{'   '.join(marks)}   (these errors are only rough)")
+    if lines:
+        yield "\n".join(lines)

@@ -1,11 +1,13 @@
 """A fit, and a comparison of models, as tables."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from mcsim.analysis.calibrate import Fit, FittedQuote
 from mcsim.analysis.compare import Comparison
-from mcsim.display.blocks import Block, Table, legend, sampling_of, with_errors
-from mcsim.display.figures import HEADLINES, quoted, rounded, terms
+from mcsim.display.blocks import Block, Table, after, aligned, legend, sampling_of
+from mcsim.display.figures import HEADLINES, quoted, terms
 from mcsim.engine.estimates import Estimate
 from mcsim.payoffs.contract import CASH_MEASURES
 
@@ -63,6 +65,23 @@ def fit_blocks(fit: Fit) -> Iterator[Block]:
     )
 
 
+def _across_models(measure: str, figures: Sequence[Estimate | None]) -> list[str]:
+    """Each figure and then their range, to four digits of the largest. An error is rounded up."""
+    scale, values = quoted(measure).scale, [figure.value for figure in figures if figure]
+    decimals = min(max(3 - math.floor(math.log10(scale * max(map(abs, values)) or 1)), 0), 12)
+
+    def cell(value: float, error: bool = False) -> str:
+        value = math.ceil(value * scale * 10**decimals) / 10**decimals if error else value * scale
+        return f"{value:z,.{decimals}f}"
+
+    return [
+        *aligned(
+            [(cell(f.value), after(f, partial(cell, error=True))) if f else ("none", "") for f in figures]
+        ),
+        f"{cell(min(values))} to {cell(max(values))}",
+    ]
+
+
 def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
     fits = {kind: model.fit for kind, model in comparison.models.items() if model.fit}
     shown: list[Estimate | None] = [
@@ -82,7 +101,7 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
         if any(f and f.stderr for f in shown)
         else "Analytic prices"
     )
-    yield f"Each model is fitted to the same {len(next(iter(fits.values())).quotes)} quotes. {how}."
+    yield f"Each model is fitted to the same {len(next(iter(fits.values())).quotes)} quotes.\n{how}."
     columns: dict[str, list[str]] = {
         "Model": list(fits),
         "Fit": [fit.quality for fit in fits.values()],
@@ -106,12 +125,7 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
         columns = {"Model": [*kinds, "range"]}
         for measure in (each for each in HEADLINES if each in figures and each not in CASH_MEASURES):
             own = [figures[measure].get(kind) for kind in kinds]
-            values, coarsest = (
-                [f.value for f in own if f],
-                max(max(f.stderr, 1e-2 * abs(f.value)) for f in own if f),
-            )
-            low, high = (rounded(measure, end, coarsest) for end in (min(values), max(values)))
-            columns[quoted(measure).heading] = [*with_errors(measure, own, digits=4), f"{low} to {high}"]
+            columns[quoted(measure).heading] = _across_models(measure, own)
             shown += own
         if kinds:
             yield Table(columns, ("Model",))

@@ -24,7 +24,7 @@ def stress_blocks(result: StressResult) -> Iterator[Block]:
     small = isinstance(result, Sensitivities)
     paths = result.scenario.simulation.paths if result.method == "monte-carlo" else None
     yield (
-        f"{method_of(result.scenario, result.method, paths)} Changes in "
+        f"{method_of(result.scenario, result.method, paths)}\nChanges in "
         f"PV{', all on the same paths' * bool(paths)}."
     )
     effects = {name: effect for name, effect in result.items() if len(effect.at) < 2}

@@ -87,7 +87,7 @@ class Pool(Spec):
     """Each name's notional, in any unit: its share is this over their sum. By default all are equal."""
 
     sectors: Annotated[tuple[Label, ...], sized(1, MAX_NAMES)] | None = None
-    """One for each name. They group the names in results, and change no price."""
+    """One for each name. A stress can default a whole sector. They change no price."""
 
     hazard_rate: Annotated[float | tuple[float, ...] | HazardCurve | None, BeforeValidator(_read_hazard)] = (
         None

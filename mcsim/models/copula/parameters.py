@@ -140,6 +140,6 @@ class GaussianCopula(Model):
 
     def _why_no_dynamics(self) -> str:
         return (
-            "the Gaussian copula has no spread dynamics, so it cannot say what a trade is worth at a "
-            'trigger or an expiry; use a dynamic model, such as "contagion"'
+            "the Gaussian copula has no spread dynamics, so it cannot value a trigger or an option; "
+            "use a dynamic model"
         )

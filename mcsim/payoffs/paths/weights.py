@@ -41,7 +41,7 @@ class _Periods(NamedTuple):
 
 @lru_cache(256)
 def _weigher(schedule: Schedule) -> Callable[[Ints, Floats, Ints, EventWeights], None]:
-    """Looking up a cell takes twice as long as computing a period, so the plain case has its own kernel."""
+    """Looking up a cell does not vectorise, so the plain case has its own kernel."""
     if schedule.calendar or schedule.forwards.knots:
         return partial(_weigh_by_cell, _cells(schedule))
     return partial(_weigh, _periods(schedule))

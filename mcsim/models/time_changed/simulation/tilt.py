@@ -28,7 +28,7 @@ from mcsim.models.time_changed.simulation.world import World
 _PARTS = 4
 """Of the horizon, each with multipliers of its own."""
 
-_BANDS, _LEAST_KEPT = 20, 0.02
+_BANDS, _LEAST_KEPT = 24, 0.01
 
 
 class OnClocks(PathByPath):
@@ -100,5 +100,5 @@ class _Culled(Tilt):
         band = np.searchsorted(edges[1:], tallies[-2], "right")
         worth = np.sqrt(np.bincount(band, weights**2 * gain[1]) / (np.bincount(band, gain[0]) + 1e-300))
         beside = np.maximum(np.append(worth[1:], 0.0), np.append(0.0, worth[:-1]))
-        kept = np.clip(2 * np.maximum(worth, beside / 4) / worth.max(), _LEAST_KEPT, 1)
+        kept = np.clip(1.1 * np.maximum(worth, beside / 5) / worth.max(), _LEAST_KEPT, 1)
         return type(self)(rates, np.array([edges, kept]))
