@@ -1,17 +1,15 @@
 """Judging a simulation against the analytic prices and the user's own figures."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from statistics import NormalDist
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from mcsim.analysis.execution import executing
-from mcsim.analysis.explain import explanation, rounding_of
+from mcsim.analysis.explain import explanation
 from mcsim.analysis.price import (
     Target,
     exact_figures,
-    is_breakdown,
     require_trades,
     simulated_prices,
     trade_warnings,
@@ -19,7 +17,7 @@ from mcsim.analysis.price import (
 from mcsim.analysis.result import Result
 from mcsim.analysis.scenario import Scenario, assemble, trade_key
 from mcsim.analysis.simulation import VarianceReduction
-from mcsim.engine.estimates import Estimate
+from mcsim.analysis.verdicts import Check, checks_of, z_limit
 from mcsim.engine.model import Model
 from mcsim.engine.progress import progress_bar
 from mcsim.inputs.errors import InputError, NoExactPrice, located, shown, suggestion
@@ -28,35 +26,7 @@ from mcsim.market.market import Market
 from mcsim.market.pool import Pool
 from mcsim.payoffs.contract import Contract
 
-FALSE_ALARM_RATE = 1e-3
-"""The chance that a run fails although every reference is right, however many checks it has."""
-
-_MATERIAL = 0.01
-"""A user's figure this far from the analytic one is never called ok."""
-
-_COARSE = 0.1
-"""Nor is any, while the trade's main figures have a relative error of this much."""
-
-Verdict = Literal["ok", "too few paths", "mismatch"]
-Against = Literal["analytic", "expected"]
 Expected = Mapping[str, Mapping[str, float | str]]
-
-
-@dataclass(frozen=True)
-class Check:
-    """One simulated figure beside one reference."""
-
-    id: str
-    measure: str
-    against: Against
-    value: float
-    stderr: float
-    reference: float
-    difference: float
-    z: float
-    verdict: Verdict
-    explanation: str = ""
-    """Of a mismatch: each single change of convention that would remove it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -77,11 +47,6 @@ class Validation(Result):
 
     def _rows(self) -> list[dict[str, Any]]:
         return [asdict(check) for check in self._checks]
-
-
-def z_limit(checks: int) -> float:
-    """Bonferroni's, which holds however the checks are correlated."""
-    return NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / max(checks, 1))
 
 
 def validate(
@@ -127,7 +92,7 @@ def validate(
     )
     checks: list[Check] = []
     for place, (trade, figures) in enumerate(zip(scenario.trades, simulated.values(), strict=True)):
-        own = list(_checks(trade, figures, exact[place], limit))
+        own = list(checks_of(trade, figures, exact[place], limit))
         if wrong := [check for check in own if (check.against, check.verdict) == ("expected", "mismatch")]:
             flips = explanation(scenario, place, figures, threads)
             own = [replace(check, explanation=flips) if check in wrong else check for check in own]
@@ -190,50 +155,3 @@ def _references(scenario: Scenario, progress: bool) -> tuple[list[dict[str, floa
             f"there is nothing to check against: {reasons[0]}; give your own figures as expected", ("trades",)
         )
     return references, warnings
-
-
-def _checks(
-    trade: Contract, figures: Mapping[str, Estimate], exact: Mapping[str, float], limit: float
-) -> Iterator[Check]:
-    main = [figures[name] for name in trade._main_measures if name in figures]
-    coarse = any(figure.stderr > _COARSE * abs(figure.value) > 0 for figure in main)
-    sources: dict[Against, Mapping[str, float]] = {"analytic": exact, "expected": trade.expected or {}}
-    for against, references in sources.items():
-        for measure, reference in ((name, value) for name, value in references.items() if name in figures):
-            figure = figures[measure]
-            difference, error = figure.value - reference, figure.stderr or figure._one_path
-            settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
-            verdict = judge(replace(figure, warning=None) if settled else figure, reference, limit)
-            if not error:  # nothing random enters it
-                verdict = "ok" if abs(difference) <= rounding_of(measure, reference) else "mismatch"
-            elif against == "expected" and verdict == "ok":
-                apart = abs(exact.get(measure, reference) - reference)
-                verdict = (
-                    "too few paths"
-                    if coarse or apart > max(_MATERIAL * abs(reference), error / 10)
-                    else verdict
-                )
-            z = difference / error if error else 0.0
-            yield Check(
-                str(trade.id),
-                measure,
-                against,
-                figure.value,
-                figure.stderr,
-                reference,
-                difference,
-                z,
-                verdict,
-            )
-
-
-def judge(figure: Estimate, reference: float, z_limit: float) -> Verdict:
-    """A sample that is short of rare, large payoffs is low in both its mean and its error.
-
-    So a mismatch needs a further z² paths' worth of difference, as in the score interval of a count.
-    """
-    excess = abs(figure.value - reference) - z_limit * figure.stderr - figure.bias
-    if excess > z_limit**2 * figure._one_path:
-        return "mismatch"
-    trusted = excess <= 0 and figure.warning is None
-    return "ok" if trusted or figure.value == reference else "too few paths"

@@ -63,6 +63,16 @@ class Output:
     report: Path | None = None
 
     def show(self, outcome: Outcome) -> None:
+        """The report comes first, as `| head` may end the process. Its failure must not lose the result."""
+        try:
+            if self.report:
+                save_report(outcome, self.report)
+        finally:
+            self._print(outcome)
+        if self.report:
+            print(f"Wrote {self.report}.", file=sys.stderr)
+
+    def _print(self, outcome: Outcome) -> None:
         try:
             if self.json or self.csv:  # as bytes, to be UTF-8 whatever the terminal is
                 typer.echo((as_json(outcome) if self.json else as_csv(outcome)).encode(), nl=False)
@@ -76,9 +86,6 @@ class Output:
             raise InputError(problem, file="standard output") from None
         for warning in outcome.warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        if self.report:
-            save_report(outcome, self.report)
-            print(f"Wrote {self.report}.", file=sys.stderr)
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from mcsim.analysis.validate import Check, Validation
+from mcsim.analysis.validate import Validation
+from mcsim.analysis.verdicts import Check
 from mcsim.display.blocks import Block, Table, legend, method_of, once_each, reductions_of, with_errors
 from mcsim.display.figures import HEADLINES, quoted, rounded
 from mcsim.payoffs.contract import CASH_MEASURES, Contract

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from mcsim.analysis.losses import Losses, LossFigure
+from mcsim.analysis.loss_figures import LossFigure
+from mcsim.analysis.losses import Losses
 from mcsim.display.blocks import Block, Table, legend, method_of, once_each, with_errors
 from mcsim.display.figures import rounded
 from mcsim.engine.estimates import Estimate

@@ -9,13 +9,15 @@ from pydantic import BeforeValidator, Field
 
 from mcsim.analysis.calibrate import Fit, FittedQuote
 from mcsim.analysis.compare import Comparison, Contender
-from mcsim.analysis.losses import Losses, LossFigure
+from mcsim.analysis.loss_figures import LossFigure
+from mcsim.analysis.losses import Losses
 from mcsim.analysis.outcome import RESULT_FORMAT, Outcome
 from mcsim.analysis.result import Method, Result
 from mcsim.analysis.scenario import Scenario, require_format, scenario_from
 from mcsim.analysis.simulation import Sampling
 from mcsim.analysis.stress.result import Effect, Sensitivities, StressMethod, StressResult
-from mcsim.analysis.validate import Check, Validation
+from mcsim.analysis.validate import Validation
+from mcsim.analysis.verdicts import Check
 from mcsim.engine.estimates import Estimate
 from mcsim.engine.targets import Parameter
 from mcsim.inputs.disk import read_text

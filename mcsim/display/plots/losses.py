@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from mcsim.analysis.losses import Losses, loss_bands, losses
+from mcsim.analysis.loss_figures import loss_bands
+from mcsim.analysis.losses import Losses, losses
 from mcsim.analysis.scenario import Scenario
 from mcsim.analysis.simulate import simulate
 from mcsim.display.losses import strikes_of

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,11 @@ from mcsim.inputs.arrays import Floats, Ints
 from mcsim.market.holdings import Holdings
 from mcsim.models.cox.intensity import NO_COUNTERPARTY, CoxIntensity, Exposure, ModelTime
 from mcsim.models.cox.observation import Steps, empty_steps, take_steps
-from mcsim.models.cox.population import Rates, rates_of
+from mcsim.models.cox.population import rates_of
+from mcsim.models.cox.sources import Sources, tilted
 from mcsim.models.cox.walk import (
-    BIRTHS,
     CHANNELS,
-    FOUNDERS,
-    IMMIGRANTS,
     JUMP_SIZES,
-    JUMPS,
-    WIPEOUTS,
     Listing,
     Source,
     arrivals,
@@ -34,23 +29,6 @@ from mcsim.models.cox.walk import (
 )
 
 _CHANNELS = len(CHANNELS)
-
-
-class _Sources(NamedTuple):
-    """Source s has the rows of `rates` from firsts[s]."""
-
-    initial: Floats
-    populations: Floats
-    amplitudes: Ints
-    most: Ints  # arrivals that can matter
-    firsts: Ints
-    rates: Floats
-    first_jumps: Ints
-    jumps: Floats
-    clock: ModelTime
-    limit: float  # the horizon on that clock
-    key: StreamKey
-    bands: Ints  # each source's set of channels, for a tilt
 
 
 class CoxSimulator(PathByPath):
@@ -69,7 +47,7 @@ class CoxSimulator(PathByPath):
         amplitudes = np.array([amplitude for _, amplitude in sources])
         rates = [rates_of(intensity, exposure.slope) for intensity, _ in sources]
         initial = np.array([intensity.initial for intensity, _ in sources])
-        self._sources = _Sources(
+        self._sources = Sources(
             initial=initial,
             populations=initial / [own[0].arrival for own in rates],
             amplitudes=amplitudes,
@@ -99,30 +77,8 @@ class CoxSimulator(PathByPath):
         return RateTilt(what, self._tilted, is_size) if self._exposure == NO_COUNTERPARTY else None
 
     def _tilted(self, multipliers: Floats) -> tuple[Simulator, Floats]:
-        sources, other = self._sources, copy.copy(self)
-        by_band, rates = multipliers.reshape(-1, len(CHANNELS)).copy(), Rates(*sources.rates.T)
-        of_regimes = np.repeat(sources.bands, np.diff(sources.firsts))
-        # A population that grew without end would take as long to replay.
-        np.minimum.at(by_band[:, BIRTHS], of_regimes, np.maximum(rates.death / (rates.birth + 1e-300), 1))
-        by_regime = by_band[of_regimes].T
-        births, wipeouts = rates.birth * by_regime[BIRTHS], rates.total - (rates.death + rates.birth)
-        rates = rates._replace(
-            birth=births,
-            total=rates.death + births + wipeouts * by_regime[WIPEOUTS],
-            immigration=rates.immigration * by_regime[IMMIGRANTS],
-            jump_rate=rates.jump_rate * by_regime[JUMPS],
-            wipeout_rate=rates.wipeout_rate * by_regime[WIPEOUTS],
-        )
-        by_jump = by_regime.repeat(np.diff(sources.first_jumps), axis=1)
-        other._multipliers, other._sources = (
-            by_band.ravel(),
-            sources._replace(
-                populations=sources.populations * by_band[sources.bands, FOUNDERS],
-                rates=np.column_stack(rates),
-                jumps=sources.jumps
-                * np.column_stack([by_jump[JUMPS], 1 + 0 * by_jump[JUMPS], 1 / by_jump[JUMP_SIZES]]),
-            ),
-        )
+        other = copy.copy(self)
+        other._sources, other._multipliers = tilted(self._sources, multipliers)
         return other, other._multipliers
 
     def tallies(self, paths: LossPaths, workspace: Workspace) -> Floats:
@@ -142,7 +98,7 @@ class CoxSimulator(PathByPath):
 
 
 @inlined
-def _source(sources: _Sources, source: int, tallies: Floats) -> Source:
+def _source(sources: Sources, source: int, tallies: Floats) -> Source:
     first, stop, channel = (
         sources.firsts[source],
         sources.firsts[source + 1],
@@ -172,7 +128,7 @@ def _in_calendar(clock: ModelTime, reading: float) -> float:
 
 @kernel
 def _draw(
-    first_path: int, sources: _Sources, share: float, max_events: int, draft: Draft, tallies: Floats
+    first_path: int, sources: Sources, share: float, max_events: int, draft: Draft, tallies: Floats
 ) -> bool:
     used = 0
     for path in range(len(draft.ends)):
@@ -196,7 +152,7 @@ def _draw(
 
 @kernel
 def _observe(
-    numbers: Ints, sources: _Sources, key: StreamKey, dates: Floats, last: Floats, steps: Steps, seen: Floats
+    numbers: Ints, sources: Sources, key: StreamKey, dates: Floats, last: Floats, steps: Steps, seen: Floats
 ) -> None:
     listing, features = Listing(0, 0.0), len(sources.most)
     for row, path in enumerate(numbers):
@@ -213,7 +169,7 @@ def _observe(
 
 @kernel
 def _counterparty_defaults(
-    numbers: Ints, sources: _Sources, key: StreamKey, exposure: Exposure, times: Floats
+    numbers: Ints, sources: Sources, key: StreamKey, exposure: Exposure, times: Floats
 ) -> None:
     for row, path in enumerate(numbers):
         aside, wait = exponential(open_substream(key, path, 0))

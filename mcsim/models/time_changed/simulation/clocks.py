@@ -1,21 +1,20 @@
-"""Drawing clocks, and reading them at any time."""
+"""A variance's steps, and drawing the names' own clocks side by side."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from mcsim.engine.elementary import exp, impulse, log
+from mcsim.engine.elementary import impulse
 from mcsim.engine.instructions import greater, lesser, trailing_zeros
 from mcsim.engine.jit import called, inlined
-from mcsim.engine.lookup import LANES, bits_below, last_at_or_below, padded
+from mcsim.engine.lookup import LANES, bits_below, padded
 from mcsim.engine.samplers import gamma, normal
-from mcsim.engine.streams import Stream, exponential, open_stream, uniform
+from mcsim.engine.streams import Stream, exponential, uniform
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
-from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, INVERSE_GAUSSIAN, Driver, World
+from mcsim.models.time_changed.simulation.world import EXPONENTIAL, GAMMA, Driver, World
 
 
 @inlined
@@ -60,93 +59,6 @@ def passage_time(stream: Stream, world: World, name: int | uint64) -> tuple[Stre
     """The clock time x²/Z² at which the name's motion reaches its barrier."""
     stream, z = normal(stream)
     return stream, world.squared_distances[name] / (z * z)
-
-
-class CommonClock(NamedTuple):
-    """One path of H: its state today, after each jump, at each whole year and at the horizon."""
-
-    time: Floats
-    clock: Floats
-    variance: Floats
-    tallies: Floats  # (count or exposure, channel, part of the horizon), for a tilt
-
-
-JUMP_RATES, JUMP_SIZES, JUMP_TAILS = range(3)
-"""A tilt's channels. The last is the power law in an inverse-Gaussian jump."""
-
-
-def empty_common_clock(world: World, workspace: Workspace) -> CommonClock:
-    jumps = world.common.jump_rate * world.horizon * world.lean[JUMP_RATES].max()
-    room = math.ceil(jumps + 15 * math.sqrt(jumps) + world.horizon + 60)  # overrun by under 1e-40 of paths
-    time, clock, variance = workspace.array("common clock", 3 * room).reshape(3, room)
-    return CommonClock(time, clock, variance, np.zeros((2, *world.lean.shape)))
-
-
-@inlined
-def _part_at(world: World, time: float) -> int:
-    return min(int(time / world.horizon * world.lean.shape[1]), world.lean.shape[1] - 1)
-
-
-@inlined
-def _next_common_jump(stream: Stream, world: World, time: float) -> tuple[Stream, float]:
-    stream, gap = wait(stream, world.common)
-    for part in range(_part_at(world, time), world.lean.shape[1] - 1):
-        end = world.horizon * (part + 1) / world.lean.shape[1]
-        if gap < (end - time) * world.lean[JUMP_RATES, part]:
-            return stream, time + gap / world.lean[JUMP_RATES, part]
-        time, gap = end, gap - (end - time) * world.lean[JUMP_RATES, part]
-    return stream, time + gap / world.lean[JUMP_RATES, -1]
-
-
-@inlined
-def _common_jump(stream: Stream, world: World, part: int, tallies: Floats) -> tuple[Stream, float]:
-    """As `jump`, with the draws behind it stretched by the tilt."""
-    driver, counts, exposures = world.common, tallies[0], tallies[1]
-    stream, size = gamma(stream, driver.shape) if driver.law == GAMMA else exponential(stream)
-    size, ends_it = size / world.lean[JUMP_SIZES, part], JUMP_SIZES
-    if driver.law == INVERSE_GAUSSIAN:  # two risks compete to end it, and the loser's draw is never seen
-        stream, tail = exponential(stream)
-        by_power = (
-            driver.cut * (exp(lesser(2 * tail / world.lean[JUMP_TAILS, part], 600.0)) - 1) / driver.scale
-        )
-        size, ends_it = (by_power, JUMP_TAILS) if by_power < size else (size, JUMP_SIZES)
-        exposures[JUMP_TAILS, part] += log(1 + driver.scale * size / driver.cut) / 2
-    counts[JUMP_RATES, part] += 1
-    counts[ends_it, part] += driver.shape
-    exposures[JUMP_SIZES, part] += size
-    return stream, driver.cut + driver.scale * size
-
-
-@called
-def draw_common_clock(world: World, path: int, room: CommonClock) -> CommonClock:
-    driver, time, clock, variance = world.common, 0.0, 0.0, world.common.initial
-    stream, next_jump = _next_common_jump(open_stream(world.common_key, path), world, 0.0)
-    for node in range(len(room.time)):
-        room.time[node], room.clock[node], room.variance[node] = time, clock, variance
-        if time == world.horizon:
-            return CommonClock(
-                room.time[: node + 1], room.clock[: node + 1], room.variance[: node + 1], room.tallies
-            )
-        before, time = time, min(next_jump, np.floor(time) + 1, world.horizon)
-        clock, variance = drifted(driver, clock, variance, time - before)
-        if time == next_jump:
-            stream, size = _common_jump(stream, world, _part_at(world, time), room.tallies)
-            stream, next_jump = _next_common_jump(stream, world, time)
-            variance += size
-    raise OverflowError("the common clock has too many jumps")
-
-
-@inlined
-def culled(world: World, path: int, common: CommonClock) -> bool:
-    """Whether a tilt drops this path before its names are drawn."""
-    kept = world.culls[1, last_at_or_below(world.culls[0], common.clock[-1])]
-    return kept < 1 and uniform(open_stream(world.common_key, ~path))[1] >= kept
-
-
-@inlined
-def read_common_clock(world: World, common: CommonClock, time: float) -> tuple[float, float]:
-    node = last_at_or_below(common.time, time)
-    return drifted(world.common, common.clock[node], common.variance[node], time - common.time[node])
 
 
 class Lanes(NamedTuple):

@@ -25,16 +25,18 @@ from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.limits import MAX_NAMES
 from mcsim.market.holdings import Holdings
 from mcsim.models.time_changed.simulation.clocks import (
-    CommonClock,
     Lanes,
     add_own_jumps,
-    culled,
-    draw_common_clock,
     drifted,
-    empty_common_clock,
     empty_lanes,
     keep_stream,
     lane_stream,
+)
+from mcsim.models.time_changed.simulation.common_clock import (
+    CommonClock,
+    culled,
+    draw_common_clock,
+    empty_common_clock,
 )
 from mcsim.models.time_changed.simulation.direct import default_time
 from mcsim.models.time_changed.simulation.tilt import OnClocks

@@ -12,19 +12,21 @@ from mcsim.inputs.arrays import Floats
 from mcsim.market.holdings import Holdings
 from mcsim.models.time_changed.simulation import survivors
 from mcsim.models.time_changed.simulation.clocks import (
-    CommonClock,
     Lanes,
     add_own_jumps,
-    culled,
-    draw_common_clock,
     drifted,
-    empty_common_clock,
     empty_lanes,
     jump,
     keep_stream,
     passage_time,
-    read_common_clock,
     wait,
+)
+from mcsim.models.time_changed.simulation.common_clock import (
+    CommonClock,
+    culled,
+    draw_common_clock,
+    empty_common_clock,
+    read_common_clock,
 )
 from mcsim.models.time_changed.simulation.tilt import OnClocks
 from mcsim.models.time_changed.simulation.world import World

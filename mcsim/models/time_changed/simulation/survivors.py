@@ -19,18 +19,20 @@ from mcsim.engine.streams import StreamKey, exponential, open_substream, uniform
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.models.time_changed.simulation.clocks import (
-    CommonClock,
     Lanes,
-    draw_common_clock,
     drifted,
-    empty_common_clock,
     empty_lanes,
     jump,
     keep_stream,
     lane_stream,
     passage_time,
-    read_common_clock,
     wait,
+)
+from mcsim.models.time_changed.simulation.common_clock import (
+    CommonClock,
+    draw_common_clock,
+    empty_common_clock,
+    read_common_clock,
 )
 from mcsim.models.time_changed.simulation.world import World
 

@@ -16,7 +16,7 @@ from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 from mcsim.inputs.limits import MAX_JUMP_RATE
 from mcsim.market.holdings import Holdings
-from mcsim.models.time_changed.simulation.clocks import (
+from mcsim.models.time_changed.simulation.common_clock import (
     JUMP_RATES,
     CommonClock,
     culled,
