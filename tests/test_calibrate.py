@@ -223,3 +223,8 @@ def test_a_model_that_cannot_price_a_trade_says_why_and_the_rest_go_on(tmp_path)
     )
     (tmp_path / "comparison.json").write_text(json.dumps(comparison.to_dict()))
     assert mcsim.load_result(tmp_path / "comparison.json").to_dict() == comparison.to_dict()
+
+
+def test_an_amplitude_that_two_quotes_cannot_pin_is_flagged():
+    fit = mcsim.calibrate("gpl", SHEET[:2], pool=POOL, market=MARKET)
+    assert fit.quality == "good" and statuses(fit)["amplitudes[1]"] == "not identified"

@@ -335,6 +335,9 @@ def test_what_does_not_apply_to_a_model_is_left_out_with_its_reason():
         ({"scale": {"model.jumps[6]": 2}}, "places count from 0 to 5"),
         ({"scale": {"model.jumps": [1, 2]}}, "has 6 items, not 2"),
         ({"scale": {"model.kind": 2}}, "not a number"),
+        ({"scale": {"model.jumps": "+50%"}}, "a plain factor"),
+        ({"set": {'trades["lss"].loss_trigger': None}}, "cannot remove a key"),
+        ({"set": {"pool": {"names": 9}, "pool.names": 8}}, "comes twice"),
         ({"scale": {"model": 2}}, "is a table"),
         ({"shift": {"model.base_intensity": -1}}, "model.base_intensity: -0.99558 is out of range"),
         ({"scale": {"pool.recovery": float("nan")}}, "not a finite number"),
@@ -379,3 +382,56 @@ def test_the_command_reads_other_files_and_its_result_reads_back(tmp_path):
     assert "Grid own" in run("stress", file, "--paths", 100).stdout
     assert "would overwrite an input" in refusal("stress", file, "--report", tmp_path / "other.toml")
     assert 'include = "standard"' in refusal("stress", SCENARIOS / "baskets.toml")
+
+
+QUOTED = pool(
+    ["A", "B", "C"], spreads=[{"5Y": each} for each in (0.01, 0.02, 0.03)], index_spreads={"5Y": 0.021}
+)
+
+
+@both_methods
+def test_survivors_keep_their_hazard_rates_although_they_were_scaled_to_the_index(method):
+    scenario = book(copula(0.3), [mcsim.CDS(name="A", maturity=5)], QUOTED)
+    assert changes(scenario, method, defaults=["C"]) == pytest.approx(0, abs=1e-9)
+
+
+def test_an_lss_realises_no_more_than_its_collateral():
+    result = mcsim.stress(book(trades=[lss()]), [{"id": "most", "defaults": 100}], method="analytic")
+    assert result["most"].realised["lss"] == pytest.approx(0.1)
+
+
+def test_a_later_valuation_date_does_not_roll_a_tenor():
+    trades = [INDEX.replace(maturity="5Y"), INDEX.replace(id="dated", maturity="2020-12-20")]
+    scenario = book(trades=trades, market=mcsim.Market(valuation_date="2016-03-10", rate=0.01))
+    by_tenor, by_date = changes(scenario, set={"market.valuation_date": "2016-03-25"})
+    assert by_tenor == by_date != 0
+
+
+@pytest.mark.parametrize(
+    ("parts", "keys", "phrase"),
+    [
+        (
+            {"model": copula(0.3), "pool": QUOTED},
+            {"scale": {"pool.spreads": 2}},
+            "scaled back to pool.index_spreads",
+        ),
+        (
+            {"model": independent(0.01), "pool": QUOTED},
+            {"scale": {"pool.spreads": 2}},
+            "does not read the pool's spreads",
+        ),
+        (
+            {"model": example("clusters-loss-2005").model},
+            {"scale": {"pool.recovery": 0.5}},
+            "draws the loss itself",
+        ),
+        ({}, {"scale": {"quotes": 1.1}, "recalibrate": False}, "enter no price without a fit"),
+        ({}, {"scale": {"quotes": 1.001, "model.jumps": 1.5}}, "the fit undoes"),
+        ({}, {"set": {"pool.defaults": 3}}, "pays no trade anything"),
+    ],
+)
+def test_a_shock_that_does_less_than_it_seems_is_warned_of(parts, keys, phrase):
+    scenario = book(CALM, [INDEX]).replace(
+        calibration={"quotes": mcsim.load_quotes(SCENARIOS / "itraxx-2006-11-28.csv")}, **parts
+    )
+    assert phrase in " ".join(mcsim.stress(scenario, [{"id": "one", **keys}], method="analytic").warnings)

@@ -135,10 +135,10 @@ def test_an_unused_column_is_named(read):
     [
         (CURVE, "date,zero_rate\n03/06/2006,3%\n", r"cell A2 .* may be 3 June or 6 March; write dates as in"),
         (CURVE, "date,zero_rate\n13/06/2006,3%\n06/13/2007,3%\n", r"cell A3 .* month first"),
-        (CURVE, "tenor,rate\n1Y,2.58\n", r"cell B2 .* may be 2.58% or 2.58bp"),
+        (CURVE, "tenor,rate\n1Y,2.58\n", r"cell B2 .* may be 2.58%, 2.58bp"),
         (CURVE, "tenor,rate\n1Y,\n2Y,3%\n", r"cell B2 .* empty"),
         (CURVE, "tenor,rate,df\n1Y,3%,0.97\n", "only one of the columns"),
-        (QUOTES, QUOTES.replace("500bp", "5"), r"cell H3 .* may be 5% or 5bp"),
+        (QUOTES, QUOTES.replace("500bp", "5"), r"cell H3 .* may be 5%, 5bp"),
         (QUOTES, QUOTES.replace("1bp", "0.5"), r"cell G2 .* has no unit"),
         (QUOTES, QUOTES.replace("35.5bp", "35,5bp"), "row 2 has 9 cells"),
         (QUOTES, QUOTES.replace(",500bp", ","), r"cell H3 .* needs its running coupon"),
@@ -147,7 +147,7 @@ def test_an_unused_column_is_named(read):
         (QUOTES, "a,b\n1,2\n", "there is no header"),
         (QUOTES, b"PK\x03\x04 broken", "not a readable .xlsx"),
         (NAMES, "name;5Y (bp);recovery\nA;1,214;40%\n", r"cell B2 .* may be 1214 or"),
-        (NAMES, "name,5Y,recovery\nA,5,40%\n", r"cell B2 .* may be 5% or 5bp"),
+        (NAMES, "name,5Y,recovery\nA,5,40%\n", r"cell B2 .* may be 5%, 5bp"),
         (NAMES, NAMES.replace("Åby", "Société Générale"), r"cell A3 .* comes twice"),
         (NAMES, NAMES.replace("38", "-38"), r"cell C3 .* out of range"),
         (NAMES, NAMES.replace("1Y", "60M"), "two columns for 5Y"),
@@ -170,3 +170,32 @@ def test_a_scenario_finds_its_tables_beside_itself(read, tmp_path):
     assert scenario.pool == read(NAMES, NAMES, defaults=["Åby"])
     mcsim.save_scenario(scenario, tmp_path / "whole.toml")
     assert mcsim.load_scenario(tmp_path / "whole.toml") == scenario
+
+
+HEADER = "kind,attach,detach,maturity,quoted_as,mid,bid_ask\n"
+
+
+@pytest.mark.parametrize(
+    ("load", "text", "phrase"),
+    [
+        (mcsim.load_curve, "tenor,zero rate\n1Y,-0.05\n5Y,0.05", "has no unit"),
+        (mcsim.load_curve, "tenor,zero rate\n1Y,0.05%\n2Y,0.08\n5Y,0.35%", "cell B3"),
+        (mcsim.load_curve, "days,zero rate (%)\n30,1", 'the heading "days" is unknown'),
+        (mcsim.load_pool, "name,5Y,recovery\nA,0.12,40\nB,0.25,40", "has no unit"),
+        (mcsim.load_pool, "name,5Y,recovery\nA,120,40\nB,250,0.4", "cell C3"),
+        (mcsim.load_pool, "name,5Y,recovery\nA,0.012,40\nB,450,40", "cell B2"),
+        (mcsim.load_pool, "name,5Y,recovery\nA,120,40\nAverage,120,40", "sums up the others"),
+        (mcsim.load_pool, "name,5Y bid,5Y ask,recovery\nA,120,110,40", "a bid needs an ask"),
+        (mcsim.load_quotes, HEADER + "index,,,5,spread,20bp,\ntranche,12%,22%,5,spread,0.05,", "cell F3"),
+        (mcsim.load_quotes, HEADER + "tranche,22%,100%,5,spread,1bp,0.04", "cell G2"),
+    ],
+)
+def test_a_bare_number_is_never_read_a_hundred_times_too_large(tmp_path, load, text, phrase):
+    (tmp_path / "table.csv").write_text(text)
+    with pytest.raises(mcsim.InputError, match=phrase):
+        load(tmp_path / "table.csv")
+
+
+def test_constituents_may_have_bids_and_asks(tmp_path):
+    (tmp_path / "names.csv").write_text("name,3Y Mid,5Y Bid,5Y Offer,recovery\nA,150,240,260,40\nB,90,,,40")
+    assert mcsim.load_pool(tmp_path / "names.csv").spreads == ({"3Y": 0.015, "5Y": 0.025}, {"3Y": 0.009})

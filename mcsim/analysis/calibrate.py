@@ -147,7 +147,11 @@ def _on_exact_prices() -> Iterator[None]:
     try:
         yield
     except NoExactPrice as gap:
-        raise InputError(f"a fit needs analytic prices, but {gap.reason}", ("model",)) from None
+        raise InputError(
+            f"a fit needs analytic prices, but {gap.reason}; change the quotes, "
+            "the pool or the model to suit",
+            ("model",),
+        ) from None
 
 
 def _fixed_keys(scenario: Scenario, keys: dict[str, Any]) -> Iterator[Key]:
@@ -158,7 +162,10 @@ def _fixed_keys(scenario: Scenario, keys: dict[str, Any]) -> Iterator[Key]:
             try:
                 value_at({"pool": as_tables(scenario.pool)} if key == ("pool", "hazard_rate") else keys, key)
             except InputError as error:
-                raise InputError(f"a fixed parameter needs its value in the model, and {error}") from None
+                raise InputError(
+                    "a fixed parameter needs its value in the model, "
+                    f"and {str(error).replace('use one of', 'add it, or use one of')}"
+                ) from None
         yield key
 
 

@@ -59,7 +59,10 @@ def _allowance(figure: Estimate, flipped: Estimate, measure: str, value: float) 
 
 
 def rounding_of(measure: str, value: float) -> float:
-    return max(1e-6 * abs(value), 0.005 * ("amount" in measure))
+    """What a figure that has no error may be off by."""
+    return (
+        max(1e-6 * abs(value), 0.005) if "amount" in measure else 1e-4 * abs(value) * (measure == "accrued")
+    )
 
 
 def _priced(

@@ -72,11 +72,15 @@ class Seen(NamedTuple):
         for level in levels:
             yield (quantile := self._quantile(level))
             excess, stderr, warning = self._layer(quantile.value, 2.0)
-            scale = (2 - quantile.value) / (1 - level)
+            # A tail has few paths, and may lack the worst kind altogether.
+            scale, unseen = (
+                (2 - quantile.value) / (1 - level),
+                (self.most - quantile.value) / self.paths / (1 - level),
+            )
             warning = quantile.warning or (warning if quantile.low < self.most - 1e-12 else "")
             yield self._figure(
                 quantile.value + scale * excess,
-                scale * stderr,
+                math.hypot(scale * stderr, unseen * (unseen > 1e-15)),
                 warning,
                 measure="expected_shortfall",
                 level=level,

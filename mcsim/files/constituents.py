@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mcsim.files.numbers import Bare, Numbers, as_shares, as_spreads
+from mcsim.files.numbers import Bare, Numbers, as_recoveries, as_spreads
 from mcsim.files.tables import Cell, blaming, read_table
 from mcsim.inputs.errors import InputError, Key, about_file
 from mcsim.inputs.times import tenor_of
@@ -30,9 +30,34 @@ _COLUMNS = {
 _KEYS = {"name": "names", "recovery": "recovery", "weight": "weights", "sector": "sectors"}
 
 
+_SIDES = {"bid": "bid", "ask": "ask", "offer": "ask"}
+_FOOTERS = "total", "totals", "sum", "average", "mean", "median"
+
+
 def _tenor(heading: str) -> str | None:
-    tenor = tenor_of(re.sub(r"par|cds|spreads?", "", heading))
-    return f"{tenor.months // 12}Y" if tenor and tenor.months and tenor.months % 12 == 0 else tenor
+    """With any side, as in "5Y bid"."""
+    side = next((f" {side}" for word, side in _SIDES.items() if word in heading), "")
+    tenor = tenor_of(re.sub(r"par|cds|spreads?|mid|bid|ask|offer", "", heading))
+    whole_years = tenor and tenor.months and tenor.months % 12 == 0
+    return tenor and f"{f'{tenor.months // 12}Y' if whole_years else tenor}{side}"
+
+
+def _mids(columns: dict[str, list[Cell]], spreads: dict[Cell, float], row: int) -> dict[str, float]:
+    mids = {}
+    for tenor in dict.fromkeys(name.split()[0] for name in columns):
+        cells = [
+            columns[name][row] if name in columns else None
+            for name in (tenor, f"{tenor} bid", f"{tenor} ask")
+        ]
+        mid, bid, ask = (spreads.get(cell) if cell else None for cell in cells)
+        if bid is not None and ask is not None and bid <= ask:
+            mids[tenor] = round((bid + ask) / 2, 14) if mid is None else mid
+        elif bid is not None or ask is not None:
+            blamed = next(cell for cell in cells[:0:-1] if cell)
+            raise blamed.error("a bid needs an ask at or above it; give both, or a mid alone")
+        elif mid is not None:
+            mids[tenor] = mid
+    return mids
 
 
 def load_pool(path: str | os.PathLike[str], /, **keys: Any) -> Pool:
@@ -40,6 +65,8 @@ def load_pool(path: str | os.PathLike[str], /, **keys: Any) -> Pool:
     with about_file(path):
         table = read_table(Path(path), _COLUMNS, _tenor)
         names = table.require("name")
+        for cell in (cell for cell in names if cell.text.lower().rstrip(":") in _FOOTERS):
+            raise cell.error("this row sums up the others, and would count as a name; remove it")
         columns = {_KEYS[name]: cells for name, cells in table.columns.items() if name in _KEYS}
         columns = {
             key: cells for key, cells in columns.items() if key == "names" or not all(c.blank for c in cells)
@@ -58,7 +85,7 @@ def load_pool(path: str | os.PathLike[str], /, **keys: Any) -> Pool:
         numbers = Numbers(table, ["recovery", "weight", *tenors])
         fields: dict[str, Any] = {key: [cell.text for cell in cells] for key, cells in columns.items()}
         if "recovery" in columns:
-            recoveries = list(numbers.read(columns["recovery"], as_shares).values())
+            recoveries = list(numbers.read(columns["recovery"], as_recoveries).values())
             fields["recovery"] = recoveries if len(set(recoveries)) > 1 else recoveries[0]
         if "weights" in columns:
             fields["weights"] = list(
@@ -66,13 +93,14 @@ def load_pool(path: str | os.PathLike[str], /, **keys: Any) -> Pool:
             )
         if tenors:
             spreads = numbers.read([cell for cells in tenors.values() for cell in cells], as_spreads)
-            fields["spreads"] = [
-                {tenor: spreads[cells[row]] for tenor, cells in tenors.items() if cells[row] in spreads}
-                for row in range(len(names))
-            ]
+            fields["spreads"] = [_mids(tenors, spreads, row) for row in range(len(names))]
 
     def cell_of(key: Key) -> Cell | None:
-        cells = tenors.get(str(key[-1])) if key[0] == "spreads" else columns.get(str(key[0]))
+        cells = (
+            tenors.get(str(key[-1]), tenors.get(f"{key[-1]} ask"))
+            if key[0] == "spreads"
+            else columns.get(str(key[0]))
+        )
         return cells[int(key[1]) if len(key) > 1 else 0] if cells else None
 
     for key in keys.keys() & fields.keys():

@@ -1,6 +1,7 @@
 """Tables of a user's own figures."""
 
 import os
+import re
 from pathlib import Path
 
 from mcsim.files.numbers import Numbers, as_fractions
@@ -12,10 +13,16 @@ _COLUMNS = {"id": ("trade", "trade id"), "measure": (), "value": ("expected", "f
 _MEASURES = {measure.replace("_", ""): measure for measure in EXPECTED}
 
 
+def _measure(heading: str) -> str | None:
+    """One in money may be followed by its currency."""
+    in_money = re.fullmatch(r"(pv|riskypv|\w+amount|\w+adjustment)(eur|usd|gbp|jpy|chf)", heading)
+    return _MEASURES.get(in_money[1] if in_money else heading)
+
+
 def load_expected(path: str | os.PathLike[str], /) -> dict[str, dict[str, float]]:
     """Read figures by trade id and measure: a row for each figure, or a column for each measure."""
     with about_file(path):
-        table = read_table(Path(path), _COLUMNS, _MEASURES.get)
+        table = read_table(Path(path), _COLUMNS, _measure)
         ids, wide = table.require("id"), [name for name in table.columns if name in EXPECTED]
         entries = [
             (name, measure, cell)

@@ -1,5 +1,6 @@
 """Numbers in a table. A separator or a missing unit is settled by the other cells, and never guessed."""
 
+import math
 import re
 import statistics
 import unicodedata
@@ -13,31 +14,52 @@ _NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,' ]*?)(e[+-]?\d{1,2})? ?([a-z% ]*)")
 _PLACES = {"fraction": 0, "%": 2, "bp": 4}
 
 Bare = Callable[[Sequence[float]], str | None]
-"""The unit of some numbers that have none, from their sizes; or None if they could have several."""
+"""The unit of some numbers that have none, from their values; or None if they could have several."""
 
 
-def as_fractions(sizes: Sequence[float]) -> str:
+def as_fractions(values: Sequence[float]) -> str:
     return "fraction"
 
 
-def as_shares(sizes: Sequence[float]) -> str:
-    """Strikes and recoveries, which no one gives in basis points."""
-    return "%" if max(sizes) > 1 else "fraction"
+def as_strikes(values: Sequence[float]) -> str:
+    """No one gives them in basis points."""
+    return "%" if max(values) > 1 else "fraction"
 
 
-def as_spreads(sizes: Sequence[float]) -> str | None:
-    typical = statistics.median(sizes)
-    if max(sizes) >= 100 or typical > 20:
-        return "bp"
-    return "fraction" if max(sizes) < 1 and typical <= 0.3 else None
+def as_recoveries(values: Sequence[float]) -> str | None:
+    return None if min(values) < 1 < max(values) else as_strikes(values)
 
 
-def as_rates(sizes: Sequence[float]) -> str | None:
-    return "bp" if max(sizes) >= 50 else "fraction" if max(sizes) < 0.2 else None
+def as_spreads(values: Sequence[float]) -> str | None:
+    sizes = sorted(map(abs, values))
+    if sizes[-1] >= 100 or statistics.median(sizes) > 20:
+        return "bp" if sizes[0] >= 0.1 else None
+    return "fraction" if sizes[-1] < (1 if sizes[3 * len(sizes) // 4] < 0.05 else 0.1) else None
 
 
-def as_upfronts(sizes: Sequence[float]) -> str | None:
-    return "bp" if max(sizes) > 150 else "fraction" if max(sizes) <= 1 else None
+def as_rates(values: Sequence[float]) -> str | None:
+    return (
+        "bp"
+        if max(map(abs, values)) >= 50
+        else "fraction"
+        if -0.02 < min(values) <= max(values) < 0.1
+        else None
+    )
+
+
+def as_upfronts(values: Sequence[float]) -> str | None:
+    largest = max(map(abs, values))
+    return "bp" if largest > 150 else "fraction" if largest <= 1 else None
+
+
+def _beside(values: Sequence[float], others: Sequence[float]) -> list[str]:
+    """The units in which bare numbers would be of a size with those whose unit is known."""
+    low, high = min(others) / 10, max(others) * 10
+    return [
+        unit
+        for unit, places in _PLACES.items()
+        if all(low <= abs(each) / 10**places <= high for each in values)
+    ]
 
 
 def _parts(cell: Cell) -> tuple[str, str, str, str] | None:
@@ -82,7 +104,7 @@ class Numbers:
                 plain = min(readings.values(), key=len)
                 raise cell.error(
                     f"{shown(cell.value)} may be {plain} or about {plain[:-3]}; drop the thousands "
-                    f"separator, or add a decimal place, as in {max(readings.values(), key=len)}0"
+                    f"separator, or add a decimal place, as in {digits}0"
                 )
             readings = {marks[0]: readings[marks[0]]}
         return Decimal(sign + next(iter(readings.values())) + exponent), unit or cell.unit
@@ -94,11 +116,18 @@ class Numbers:
     def read(self, cells: Sequence[Cell], bare: Bare) -> dict[Cell, float]:
         """The fraction in each cell that is not blank. The bare ones among them share a unit."""
         written = {cell: self._written(cell) for cell in cells if not cell.blank}
-        sizes = {cell: float(abs(value)) for cell, (value, unit) in written.items() if value and not unit}
-        if (unit := bare(list(sizes.values())) if sizes else "fraction") is None:
-            cell = max(sizes, key=sizes.__getitem__)
+        values = {cell: float(value) for cell, (value, unit) in written.items() if value and not unit}
+        known = [
+            abs(float(value)) / 10 ** _PLACES[unit]
+            for value, unit in written.values()
+            if value and unit and unit in _PLACES
+        ]
+        unit = bare(list(values.values())) if values else "fraction"
+        if unit is None or (values and known and _beside(list(values.values()), known) != [unit]):
+            typical = statistics.median_high(map(abs, values.values()))
+            cell = max(values, key=lambda cell: abs(math.log(abs(values[cell]) / typical)))
             raise cell.error(
-                f"{shown(cell.value)} has no unit, and may be {cell.text}% or {cell.text}bp; "
+                f"{shown(cell.value)} has no unit, and may be {cell.text}%, {cell.text}bp or a fraction; "
                 "write the unit in "
                 f'the cells, or in the heading, as in "{cell.heading} (%)", "(bp)" or "(fraction)"'
             )

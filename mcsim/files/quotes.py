@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.files.days import read_times
-from mcsim.files.numbers import Bare, Numbers, as_shares, as_spreads, as_upfronts
+from mcsim.files.numbers import Bare, Numbers, as_spreads, as_strikes, as_upfronts
 from mcsim.files.tables import UNITS, Cell, Table, blaming, read_table, words_of
 from mcsim.inputs.errors import InputError, about_file, shown
 from mcsim.inputs.limits import MAX_QUOTES
@@ -40,7 +40,7 @@ def load_quotes(path: str | os.PathLike[str], /) -> tuple[Quote, ...]:
         rows = _rows(table)
         numbers = Numbers(table, ["attach", "detach", "maturity", "coupon", *_PRICES])
         values = numbers.read(
-            [row[key] for row in rows for key in ("attach", "detach") if key in row], as_shares
+            [row[key] for row in rows for key in ("attach", "detach") if key in row], as_strikes
         )
         values |= numbers.read(table.columns.get("coupon", []), as_spreads)
         for quoted_as, bare in ("spread", as_spreads), ("upfront", as_upfronts):
@@ -55,7 +55,7 @@ def load_quotes(path: str | os.PathLike[str], /) -> tuple[Quote, ...]:
 def _like(levels: list[Cell], numbers: Numbers, bare: Bare) -> Bare:
     """A width is too small to show its own unit. It has that of the prices if they are bare too."""
     sizes = [
-        abs(numbers.plain(cell))
+        numbers.plain(cell)
         for cell in levels
         if not (cell.blank or cell.unit or re.search("[%p]", cell.text.lower()))
     ]

@@ -81,7 +81,7 @@ def words_of(text: str) -> str:
 
 def _heading(text: str) -> tuple[str, str | None]:
     """Its words without spaces, and any unit after them."""
-    words = words_of(text)
+    words = re.sub(r" (p a|pa|per annum)$", "", words_of(text))
     for unit in UNITS:
         name = re.sub(rf"( in)? {unit}$", "", words)
         if name != words and not (UNITS[unit] in "YMD" and name[-1].isdigit()):
@@ -115,9 +115,14 @@ def read_table(path: Path, aliases: Aliases, other: Callable[[str], str | None] 
 
     headers = sorted(((*header_of(grid), grid) for grid in read_grids(path)), key=lambda each: -each[0])
     if not headers or headers[0][0] < 2:
-        raise InputError(
-            f"there is no header; put a row above the table with the columns: {', '.join(aliases)}"
+        best = headers[0][2].rows[headers[0][1]] if headers and headers[0][0] else []
+        unknown = [shown(cell) for cell in best if cell != "" and not column_of(cell)]
+        problem = (
+            f"the heading {unknown[0]} is unknown; use"
+            if unknown
+            else "there is no header; put a row above the table with"
         )
+        raise InputError(f"{problem} the columns: {', '.join(aliases)}")
     (score, first, grid), *others = headers
     if grid.sheet and others and others[0][0] == score:
         raise InputError(

@@ -39,6 +39,7 @@ class Holdings:
     loss: float  # L today
     defaulted: float  # C today
     room: float = math.inf
+    quoted: Pool | None = None  # as it was when its spreads were quoted, if names have defaulted since
 
     @property
     def names(self) -> int:
@@ -78,7 +79,7 @@ class Holdings:
 
     @property
     def hazards(self) -> Hazards:
-        every = hazards_of(self.pool, self.market)
+        every = hazards_of(self.quoted or self.pool, self.market)
         return every._replace(rates=every.rates[self.places])
 
     def of_survivors(self, values: float | Sequence[float]) -> Floats:

@@ -59,6 +59,8 @@ class Quote(Spec):
             raise InputError("an upfront needs its running coupon; add it, even if it is 0", ("coupon",))
         if self.quoted_as == "spread" and not 0 <= self.mid < 1:
             raise InputError("a spread is from 0 to below 100%; correct it, or quote an upfront", ("mid",))
+        if self.quoted_as == "spread" and (self.bid_ask or 0) > 20 * self.mid + 0.002:
+            raise InputError("this is over 20 times the spread itself; check its unit", ("bid_ask",))
         if self.quoted_as == "spread" and self.kind == "tranche" and self.coupon not in (None, 0, self.mid):
             raise InputError(
                 "a tranche's spread is all running; remove this, or quote an upfront", ("coupon",)

@@ -24,7 +24,7 @@ EXPECTED = {
     "upfront": fraction(-10, 10),
     "protection": fraction(0, 10),
     "annuity": number(0, 1000, unit="(years)"),
-    "gap_risk": fraction(0, 10),
+    "gap_risk": fraction(0, 1.5),
     "trigger_probability": fraction(0, 1),
     "expected_loss": fraction(-10, 1),
     "collateral_spread": fraction(-10, 10, usual=("bp",)),
@@ -54,6 +54,7 @@ class Aftermath(NamedTuple):
     cash: float  # to the buyer, for a unit of notional
     ended: bool = False
     note: str = ""
+    unfunded: float = 0.0  # of that cash: what is beyond the collateral, and so comes back in the unwind
 
 
 class Contract(Spec):

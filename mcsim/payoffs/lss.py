@@ -183,7 +183,9 @@ class LeveragedSuperSenior(Tranched):
             *terms.tranche.change(setting.opening.holdings, setting.holdings), self.coupon, setting
         )
         if loss >= terms.exhaustion.levels[0]:
-            return Aftermath(cash, note="uses up its collateral")
+            strikes = terms.tranche.strikes
+            beyond = max(float(strikes.share(np.array(loss - strikes.attach))) - terms.collateral, 0.0)
+            return Aftermath(cash, note="uses up its collateral", unfunded=beyond)
         return Aftermath(cash, note="hits its loss trigger" if loss >= terms.loss_trigger.levels[0] else "")
 
     def _payoff(self, setting: Setting) -> Payoff:

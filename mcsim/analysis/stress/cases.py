@@ -1,6 +1,6 @@
 """Each stress resolved into a world to price. Whatever is wrong with one shows here, before any run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -40,14 +40,16 @@ class Case:
             trade._aftermath(self.setting) if struck else Aftermath(0.0) for trade in self.scenario._trades
         ]
 
-    @property
-    def realised(self) -> list[float]:
-        """What today's defaults pay each trade, in money."""
-        trades = self.scenario._trades
+    def in_money(self, amounts: Iterable[float]) -> list[float]:
         return [
-            each.cash * trade._signed_notional + 0.0
-            for each, trade in zip(self.aftermaths, trades, strict=True)
+            each * trade._signed_notional + 0.0
+            for each, trade in zip(amounts, self.scenario._trades, strict=True)
         ]
+
+    @property
+    def cash(self) -> list[float]:
+        """What today's defaults add to each trade's value, beside what its payoff gives from now on."""
+        return self.in_money(each.cash for each in self.aftermaths)
 
 
 @contextmanager
@@ -85,12 +87,10 @@ def cases_of(scenario: Scenario, stresses: Sequence[Stress]) -> tuple[list[Case]
 
 
 def case_of(base: Scenario, stress: Stress, at: dict[str, str] | None = None) -> Case:
-    scenario, notes, warnings = shocked(base, stress), [], []
-    if scenario.pool._gone != base.pool._gone:
-        warnings.append(
-            "it changes the pool's past, which pays no trade anything; for defaults today use defaults"
-        )
-    if stress.recalibrate or (stress.recalibrate is None and scenario.calibration != base.calibration):
+    scenario, notes = shocked(base, stress), []
+    refit = stress.recalibrate or (stress.recalibrate is None and scenario.calibration != base.calibration)
+    warnings = list(_traps(base, scenario, refit))
+    if refit:
         before, fit = squared_error_of(base), fit_scenario(scenario, lambda _: None, local=True)
         scenario = fit.scenario
         notes.append(f"the model is fitted again, and the fit is {fit.quality}")
@@ -100,12 +100,6 @@ def case_of(base: Scenario, stress: Stress, at: dict[str, str] | None = None) ->
                 "the scenario is not fitted to its own quotes, so the change includes that step; "
                 "calibrate it first"
             )
-    elif (
-        scenario.model == base.model
-        and not base.model._READS_HAZARD_RATE
-        and _spreads(scenario) != _spreads(base)
-    ):
-        warnings.append("this model does not read the pool's spreads; add recalibrate = true, or use widen")
     if stress.widen:
         with located("widen"):
             scenario, note, simulated = widened(scenario, stress.widen)
@@ -125,8 +119,28 @@ def case_of(base: Scenario, stress: Stress, at: dict[str, str] | None = None) ->
     return replace(case, notes=tuple(notes))
 
 
-def _spreads(scenario: Scenario) -> object:
-    return scenario.pool.spreads, scenario.pool.index_spreads
+def _traps(base: Scenario, new: Scenario, refit: bool) -> Iterator[str]:
+    """Shocks that do less than they seem to."""
+    pool, old, reads_spreads = new.pool, base.pool, refit or new.model._READS_HAZARD_RATE
+    if pool._gone != old._gone:
+        yield "it changes the pool's past, which pays no trade anything; for defaults today use defaults"
+    if new.market.valuation_date != base.market.valuation_date:
+        yield (
+            "trades keep their dates, but no coupon in between is counted, and times in years do not run down"
+        )
+    if (pool.spreads, pool.index_spreads) != (old.spreads, old.index_spreads) and not reads_spreads:
+        yield "this model does not read the pool's spreads; add recalibrate = true, or use widen"
+    elif pool.spreads != old.spreads and pool.index_spreads and pool.index_spreads == old.index_spreads:
+        yield (
+            "the names are scaled back to pool.index_spreads, which it leaves as they are; "
+            "shock those too, or use widen"
+        )
+    if refit and new.model != base.model and new.model.kind == base.model.kind:
+        yield "the fit undoes its change to the model, unless calibration.fixed holds those parameters"
+    if not refit and new.calibration != base.calibration:
+        yield "the quotes enter no price without a fit; remove recalibrate = false"
+    if pool.recovery != old.recovery and new.model._why_no_counts():
+        yield "this model draws the loss itself, so a recovery changes only the notional that goes with it"
 
 
 def _struck(scenario: Scenario, before: Setting, names: int | Sequence[str | int]) -> tuple[Setting, str]:
@@ -142,8 +156,10 @@ def _struck(scenario: Scenario, before: Setting, names: int | Sequence[str | int
     for place in set(places) & set(pool._gone):
         raise InputError(f"{pool._called(place)} is already in default; list only names that are alive")
     loss = float((pool._shares * pool._severities)[places].sum())
-    after = pool.replace(defaults=[*pool._gone, *places], loss=before.holdings.loss + loss)
-    holdings = scenario._model._holdings(after, scenario.market)
+    after = pool.replace(
+        defaults=[*pool._gone, *places], loss=before.holdings.loss + loss, index_spreads=None
+    )
+    holdings = replace(scenario._model._holdings(after, scenario.market), quoted=pool)
     labels = [pool._called(place).removeprefix("name ") for place in places]
     who = f"{len(places):,} name{'s' * (len(places) > 1)}"
     if isinstance(names, tuple) or not before.all_alike:

@@ -33,6 +33,8 @@ def _read_table(value: object) -> Any:
         return None
     if not isinstance(value, Mapping | Spec):
         raise InputError(f'expected a table, as in {{ "model.jumps" = 1.5 }}, not {shown(value)}')
+    if isinstance(value, Mapping) and any(item is None for item in value.values()):
+        raise InputError("a stress cannot remove a key with None; give a value at which it has no effect")
     try:
         tables = to_jsonable_python(as_tables(value))
     except (PydanticSerializationError, ValueError, RecursionError):
@@ -55,7 +57,11 @@ def _dotted(table: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, A
 
 
 def _read_shocks(value: object) -> Any:
-    return None if (table := _read_table(value)) is None else FrozenMapping(dict(_dotted(table)))
+    if (table := _read_table(value)) is None:
+        return None
+    if len(shocks := dict(pairs := list(_dotted(table)))) < len(pairs):
+        raise InputError("a key comes twice, with quotes and without; keep one")
+    return FrozenMapping(shocks)
 
 
 def _read_widening(value: object) -> object:

@@ -23,7 +23,7 @@ Figures = list[list[Estimate]]
 def exactly(cases: Sequence[Case], report: Callable[[float], None]) -> Figures:
     values = []
     for case in cases:
-        values.append(case.realised)
+        values.append(case.cash)
         for place, (trade, aftermath) in enumerate(zip(case.scenario._trades, case.aftermaths, strict=True)):
             with about(case.id), explaining(trade):
                 if not aftermath.ended:
@@ -31,7 +31,9 @@ def exactly(cases: Sequence[Case], report: Callable[[float], None]) -> Figures:
                         "pv"
                     ].value
         report(len(values) / len(cases))
-    rows = [values[0], *(np.subtract(each, values[0]).tolist() for each in values[1:])]
+    changes = np.subtract(values[1:], values[0]).reshape(-1, len(values[0]))
+    changes[np.abs(changes) < 1e-14 * np.abs(values[0])] = 0.0  # rounding
+    rows = [values[0], *changes.tolist()]
     return [[Estimate(value, 0.0) for value in (*row, math.fsum(row))] for row in rows]
 
 
@@ -97,7 +99,7 @@ def _world(case: Case, simulator: "Simulator", threads: int) -> "World":
     from mcsim.engine.pairing import Ended, World
     from mcsim.engine.rehearsal import Rehearsal
 
-    world, setting = World(simulator, payoffs := [], gradients := [], np.array(case.realised)), case.setting
+    world, setting = World(simulator, payoffs := [], gradients := [], np.array(case.cash)), case.setting
     with about(case.id):
         rehearsal = Rehearsal(simulator, batch_size(simulator), threads, case.scenario.simulation.paths)
         for place, (trade, aftermath) in enumerate(zip(case.scenario._trades, case.aftermaths, strict=True)):

@@ -89,7 +89,11 @@ def effect_of(case: Case, figures: Sequence[Estimate]) -> Effect:
         book=figures[-1],
         title=case.stress.title if case.stress else "",
         origin=case.stress.origin if case.stress else None,
-        realised=dict(zip(ids, case.realised, strict=True)) if case.setting.new_defaults else {},
+        realised=dict(
+            zip(ids, case.in_money(each.cash - each.unfunded for each in case.aftermaths), strict=True)
+        )
+        if case.setting.new_defaults
+        else {},
         notes=case.notes,
         of=case.stress.id if case.stress and case.at else None,
         at=case.at,

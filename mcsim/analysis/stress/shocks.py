@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mcsim.analysis.stress.definition import ON_KEYS, Stress
 from mcsim.inputs.errors import InputError, Key, located, shown, spelled, suggestion
 from mcsim.inputs.fields import read_number
 from mcsim.inputs.keys import as_tables, parsed, put, value_at
+from mcsim.inputs.times import Date, Tenor, in_years
 from mcsim.market.holdings import holdings_of
 from mcsim.market.market import Market
 
@@ -44,7 +46,18 @@ def shocked(scenario: Scenario, stress: Stress) -> Scenario:
         pool["loss"] = holdings_of(
             scenario.pool, scenario.market
         ).loss  # a new recovery does not rewrite the past
+    if (
+        tables.get("market", {}).get("valuation_date", scenario.market.valuation_date)
+        != scenario.market.valuation_date
+    ):
+        trades = scenario.replace(trades=tables["trades"]).trades if "trades" in tables else scenario.trades
+        tables["trades"] = [in_years(trade, partial(_as_date, scenario.market)) for trade in trades]
     return scenario.replace(**tables)
+
+
+def _as_date(market: Market, time: Date | Tenor, key: str) -> Any:
+    """A tenor would otherwise roll with the valuation date, and make another trade."""
+    return time if key == "unwind_delay" else market._years(time, key).date
 
 
 def _places(key: Key, scenario: Scenario) -> list[Key]:
@@ -92,7 +105,7 @@ def _apply(tables: dict[str, Any], key: Key, shock: str, value: Any) -> None:
         )
     elif rates and "curve" in tables["market"]:
         tables["market"]["curve"] = _moved_curve(
-            Market(**tables["market"]), shock, read_number(value, units=True)
+            Market(**tables["market"]), shock, _amount(value, shock == "scale")
         )
     else:
         key = ("market", "rate") if rates else key
@@ -101,6 +114,11 @@ def _apply(tables: dict[str, Any], key: Key, shock: str, value: Any) -> None:
             key,
             _moved(value_at(tables, key), value, operator.mul if shock == "scale" else operator.add, key),
         )
+
+
+def _amount(value: object, is_factor: bool) -> float:
+    """As a factor, "+50%" would halve."""
+    return read_number(value, units=not is_factor, example="a plain factor, such as 1.5 for 50% more")
 
 
 def _moved(old: Any, by: Any, operation: Operation, key: Key) -> Any:
@@ -129,7 +147,7 @@ def _moved(old: Any, by: Any, operation: Operation, key: Key) -> Any:
     if isinstance(old, bool) or not isinstance(old, int | float):
         raise InputError(f"{spelled(key)} is {shown(old)} and not a number; change it with set")
     # In decimal, so that 6% + 1% is the very same level as 7%.
-    return float(operation(Decimal(repr(float(old))), Decimal(repr(read_number(by, units=True)))))
+    return float(operation(Decimal(repr(float(old))), Decimal(repr(_amount(by, operation is operator.mul)))))
 
 
 def _moved_curve(market: Market, shock: str, by: float) -> dict[str, Any]:

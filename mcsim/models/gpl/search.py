@@ -200,6 +200,17 @@ class Search:
             list(self._parameters(model, np.take(trial.amplitudes, rows), trial.rises[rows])),
         )
 
+    def _is_pinned(self, amplitudes: tuple[int, ...], rises: Floats, row: int) -> bool:
+        """Whether halving or doubling an amplitude costs over one bid-ask of error, after a refit."""
+        others = {max(amplitudes[row] // 2, 1), min(2 * amplitudes[row], self._names)} - {amplitudes[row]}
+        trials = [
+            self._refitted((*amplitudes[:row], size, *amplitudes[row + 1 :]), rises)
+            for size in (amplitudes[row], *others)
+        ]
+        in_bid_asks = self._targets.scales / self._targets.widths
+        best, *moved = (((self._errors(self._law(*trial[1:])) * in_bid_asks) ** 2).sum() for trial in trials)
+        return all(cost > best + 1 for cost in moved)
+
     def _parameters(self, model: GeneralizedPoisson, amplitudes: Any, rises: Floats) -> Iterable[Parameter]:
         targets, cumulated = self._targets, np.cumsum(rises, axis=1)
         slopes = self._slopes(self._law(amplitudes, rises), amplitudes) * (cumulated + 1e-6)
@@ -207,6 +218,9 @@ class Search:
         statuses = iter(statuses_of(slopes, rises.ravel() < 1e-9))
         for key, value in numbers_in(as_tables(model)):
             if key[0] == "amplitudes":
-                yield targets.parameter(key, value, "fitted" if self._may_add else "fixed")
+                pinned = self._may_add and self._is_pinned(tuple(amplitudes.tolist()), rises, int(key[1]))
+                yield targets.parameter(
+                    key, value, "fitted" if pinned else "not identified" if self._may_add else "fixed"
+                )
             elif key[:2] == ("intensity", "cumulated"):
                 yield targets.parameter(key, value, next(statuses))
