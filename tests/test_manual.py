@@ -94,7 +94,7 @@ def test_the_readme_shows_what_the_comparison_prints():
 
 def test_every_link_leads_somewhere():
     for page, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
             file = (ROOT if page == "README.md" else ROOT / "docs") / (target or page)
             headings = re.findall(r"^#+ (.*)", PAGES.get(file.name, ""), re.MULTILINE)
             assert file.exists() and anchor in ["", *(each.lower().replace(" ", "-") for each in headings)], (

@@ -14,7 +14,7 @@ import zipfile
 import pytest
 
 import mcsim
-from tests.support import ROOT, SCENARIOS
+from tests.support import ROOT, SCENARIOS, example
 
 DEMO = SCENARIOS / "itraxx-2008.toml"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or a pseudo-terminal")
@@ -177,7 +177,7 @@ class Install:
         return python(code, *arguments, cwd=self.work, env=self.environment)
 
     def index_protection(self):
-        self.last = self.mcsim("price", "itraxx-2006.toml", "--json")
+        self.last = self.mcsim("price", "itraxx-2006.toml", "--json", "--variance-reduction", "none")
         return json.loads(self.last.stdout)["trades"][0]["measures"]["protection"]["value"]
 
     def kernels(self, folder):
@@ -197,7 +197,7 @@ def install(wheel, tmp_path):
 
 @pytest.fixture(scope="module")
 def protection():
-    return mcsim.price(mcsim.load_scenario(SCENARIOS / "itraxx-2006.toml"))["index"]["protection"].value
+    return mcsim.price(example("itraxx-2006"), variance_reduction="none")["index"]["protection"].value
 
 
 def test_the_cache_is_reused_and_survives_damage(install, protection):

@@ -12,8 +12,8 @@ from mcsim.analysis.result import Trail
 from mcsim.analysis.scenario import Scenario, explaining
 from mcsim.analysis.simulation import USUAL_PATHS, Sampling
 from mcsim.analysis.target import FIRST_PATHS, Target
-from mcsim.engine.blend import PILOT, Blend, TwoLaws
-from mcsim.engine.blocks import batch_size
+from mcsim.engine.blend import PILOT, Blend, Laws
+from mcsim.engine.blocks import aside, batch_size
 from mcsim.engine.controls import variance_left
 from mcsim.engine.estimates import Estimate, Sample
 from mcsim.engine.jobs import accumulate, on_threads
@@ -52,7 +52,7 @@ def planned(scenario: Scenario, threads: int, controls: bool = True) -> tuple[Pr
     """Everything that comes before the run's own paths: tables, fits and pilots."""
     setting, simulation, payoffs = scenario._setting(), scenario.simulation, []
     paths = min(simulation.paths, USUAL_PATHS) if simulation.target_error else simulation.paths
-    laws = TwoLaws(scenario._model_simulator(scenario._horizon))
+    laws = Laws(scenario._model_simulator(scenario._horizon))
     simulator = with_true_losses(laws, setting.holdings, simulation.seed)
     for trade in scenario._trades:
         with explaining(trade):
@@ -66,7 +66,11 @@ def planned(scenario: Scenario, threads: int, controls: bool = True) -> tuple[Pr
                 Control(name, plain := TranchePayoff([terms], setting.holdings), plain.quiet[0])
                 for name, terms in trade._controls(setting).items()
             ]
-        blend = learned(simulator, laws, payoffs, _last_count(payoffs, setting.holdings))
+        blend = aside(
+            partial(
+                learned, simulator, laws, payoffs, _last_count(payoffs, setting.holdings), simulation.seed
+            )
+        )
         _keep_useful_controls(scenario._trades, payoffs, setting, rehearsal, blend)
     return taught(rehearsal, payoffs, blend), payoffs
 
@@ -143,7 +147,7 @@ def simulated(scenario: Scenario, execution: Execution, controls: bool) -> Simul
     sampling = Sampling(
         paths=progress.done,
         effective_sample_size=job.effective_paths(progress.totals),
-        importance_sampling=blend.tilt.what if blend else None,
+        importance_sampling=blend.tilts[0].what if blend else None,
         tilted_share=blend.share if blend else 0.0,
         pilot_paths=blend.pilot_paths if blend else 0,
         control_variates={

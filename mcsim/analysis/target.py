@@ -30,7 +30,9 @@ class Target:
         chosen = list(self._error) if isinstance(self._error, Mapping) else simulation.target_measures
         for measure in chosen or ():
             if not any(trade._can_report(measure, setting) for trade in trades):
-                known = dict.fromkeys(name for trade in trades for name in trade._MEASURES)
+                known = dict.fromkeys(
+                    name for t in trades for name in t._MEASURES if t._can_report(name, setting)
+                )
                 key = "target_measures" if simulation.target_measures else "target_error"
                 raise InputError(
                     f"no trade has the measure {shown(measure)}; {suggestion(measure, known)}",

@@ -1,5 +1,6 @@
 """Whether a simulated figure agrees with a reference."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import NormalDist
@@ -58,6 +59,10 @@ def checks_of(
             figure = figures[measure]
             difference, error = figure.value - reference, figure.stderr or figure._one_path
             settled = is_breakdown(measure) and figure.stderr < 1e-3  # however few paths it has
+            if (
+                abs(exact.get(measure, math.inf) - figure.value) > limit * error
+            ):  # nothing vouches for the tilts
+                figure = replace(figure, _one_path=figure._unseen_path)
             verdict = judge(replace(figure, warning=None) if settled else figure, reference, limit)
             if not error:  # nothing random enters it
                 verdict = "ok" if abs(difference) <= rounding_of(measure, reference) else "mismatch"

@@ -71,13 +71,16 @@ def on_cluster(scheduler: object) -> Iterator[Runner]:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Dask logs a traceback for each fault that it also raises."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ["distributed", "distributed.client"])
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _run(client: Any, job: Job, paths: range) -> Generator[tuple[range, list[Moments]]]:

@@ -33,6 +33,8 @@ class Estimate:
 
     _one_path: float = field(default=0.0, repr=False, compare=False)
     """The most that one more path could move the value."""
+    _unseen_path: float = field(default=0.0, repr=False, compare=False)
+    """The same, if under importance sampling it came in some way that the tilts know nothing of."""
 
 
 class Measure(NamedTuple):
@@ -102,7 +104,8 @@ class Sample:
             warning = UNREACHED if (self.mean == self.quiet)[constant].any() else ALL_ALIKE
         elif scarce.any():
             warning = FEW_PATHS
-        return Estimate(measure.value, stderr, warning, _one_path=float(one_path.sum()))
+        unseen = float(np.abs(gradient) @ self.reach / self.paths)
+        return Estimate(measure.value, stderr, warning, _one_path=float(one_path.sum()), _unseen_path=unseen)
 
     @cached_property
     def farthest(self) -> Floats:

@@ -119,6 +119,10 @@ class Tilt(ABC):
     def refitted(self, paths: LossPaths, tallies: Floats, weights: Floats) -> Self:
         """The law of the family that makes these paths likeliest. The weights add up to 1."""
 
+    def detour(self, tallies: Floats) -> Self | None:
+        """A fresh start that cannot lean on this tilt's chief cause of loss, if there can be other causes."""
+        return None
+
 
 class Relay(Simulator):
     """Passes everything on to another simulator."""

@@ -72,6 +72,9 @@ class Payoff(ABC):
     focus: tuple[int, ...] = (0,)
     """The legs that importance sampling should aim at."""
 
+    stray: tuple[int, ...] = ()
+    """Legs that depend on other paths than those. Their errors allow for one path of the largest weight."""
+
     last_loss: float = np.inf
     """Once the pool has lost this much, nothing more changes the legs."""
 

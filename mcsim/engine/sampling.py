@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -86,7 +87,11 @@ class Pricing(Job):
         """Of each variant, as the totals are now. The regression waits until they are wanted."""
         place, _ = self._rows[payoff]
         return partial(
-            _variants, self.raw_sample(totals, payoff), self._known[place], self._payoffs[place].variants
+            _variants,
+            self.raw_sample(totals, payoff),
+            self._known[place],
+            self._payoffs[place].variants,
+            self._payoffs[place].stray,
         )
 
     def effective_paths(self, totals: Sequence[Moments]) -> float:
@@ -97,8 +102,10 @@ class Pricing(Job):
         return float(paths / (1 + totals[0].scatter[0, leg, leg] / paths / totals[0].mean[0, leg] ** 2))
 
 
-def _variants(raw: Sample, known: Floats, count: int) -> list[Sample]:
-    return (controlled(raw, known) if len(known) else raw).variants(count)
+def _variants(raw: Sample, known: Floats, count: int, stray: Sequence[int]) -> list[Sample]:
+    sample = controlled(raw, known) if len(known) else raw
+    unaimed = np.isin(np.arange(len(sample.mean)), stray) & sample.weighted
+    return replace(sample, slack=np.where(unaimed, sample.reach / sample.paths, sample.slack)).variants(count)
 
 
 def _described(controls: Floats) -> tuple[Floats, Moments]:

@@ -1,6 +1,7 @@
 """The tilt that most models use: a multiplier on the rate of each kind of event."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,7 @@ Build = Callable[[Floats], tuple[Simulator, Floats]]
 """From multipliers to a simulator that tallies, and the multipliers that it could honour."""
 
 
+@dataclass
 class RateTilt(Tilt):
     """Each *channel* has a count N and an exposure A, the count that the model's own rates would lead to.
 
@@ -26,17 +28,26 @@ class RateTilt(Tilt):
     draw is a channel too, with its shape as N and its size over its scale as A; r then divides that scale.
     """
 
-    def __init__(
-        self,
-        what: str,
-        build: Build,
-        is_size: Sequence[bool] | NDArray[np.bool_],
-        multipliers: Floats | None = None,
-    ) -> None:
-        self.what, self._build, self._is_size = what, build, np.asarray(is_size)
-        self.simulator, self._multipliers = build(
-            np.ones(len(is_size)) if multipliers is None else multipliers
-        )
+    what: str
+    build: Build
+    is_size: NDArray[np.bool_]
+    rivals: bool = False  # whether channels are separate causes of loss, and not steps of one
+    held: Mapping[int, float] = field(default_factory=dict)
+    wanted: Floats | None = None
+
+    def __post_init__(self) -> None:
+        multipliers = np.ones(len(self.is_size)) if self.wanted is None else self.wanted
+        multipliers[list(self.held)] = list(self.held.values())
+        self.simulator, self._multipliers = self.build(multipliers)
+
+    def detour(self, tallies: Floats) -> Self | None:
+        """A rare cause is barred outright. An ordinary one keeps its own rate."""
+        rates, exposures = self._multipliers, tallies.mean(axis=1)[len(self.is_size) :]
+        efforts = exposures * (rates * np.log(rates) - rates + 1) * (rates > 1) * ~self.is_size
+        if not self.rivals or not efforts.any():
+            return None
+        chief = int(efforts.argmax())
+        return replace(self, held={**self.held, chief: 1e-4 if exposures[chief] < 0.1 else 1.0}, wanted=None)
 
     def log_ratios(self, paths: LossPaths, tallies: Floats, out: Floats) -> None:
         _combine(np.append(np.log(self._multipliers), 1 - self._multipliers), tallies, out)
@@ -48,8 +59,8 @@ class RateTilt(Tilt):
         exposures = np.where(exposures > 1e-12, exposures, np.inf)
         best = np.where(clear & (exposures < np.inf), counts / exposures, self._multipliers)
         least = np.maximum(_TRIED / len(counts) ** 0.5 / exposures, 0.3)
-        multipliers = np.where(self._is_size, np.clip(best, 0.02, 2), np.clip(best, least, 1e9))
-        return type(self)(self.what, self._build, self._is_size, multipliers)
+        multipliers = np.where(self.is_size, np.clip(best, 0.02, 2), np.clip(best, least, 1e9))
+        return replace(self, wanted=multipliers)
 
 
 @kernel

@@ -100,7 +100,7 @@ class _Reader:
             name in (library := {each.stem: each for each in (shipped() / "stresses").glob("*.toml")})
             and not path.is_file()
         ):
-            path = library[str(name)]
+            path = self.sources[-1] = library[str(name)]
         with located(file=str(path)):
             document = self._document(path)
             for key in (

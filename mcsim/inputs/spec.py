@@ -52,8 +52,10 @@ def _raise_first(error: ValidationError) -> None:
     fault = error.errors()[0]
     context = fault.get("ctx", {})
     with located(*fault["loc"]):
-        if isinstance(context.get("error"), InputError):
-            raise context["error"]
+        if isinstance(own := context.get("error"), InputError):
+            raise type(own)(
+                *own.args
+            )  # `own` would hold itself through `error`, and Dask could not pickle it
         if fault["type"] == "missing":
             raise MissingKey("this key is required; add it")
         if fault["type"] == "literal_error":

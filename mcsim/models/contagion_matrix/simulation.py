@@ -58,7 +58,7 @@ class MatrixSimulator(PathByPath):
 
     def tilt(self, last_count: int) -> Tilt:
         return RateTilt(
-            "the rate of default at each count", self._tilted, [False] * (self._lean.channels[-1] + 1)
+            "the rate of default at each count", self._tilted, np.zeros(self._lean.channels[-1] + 1, bool)
         )
 
     def _tilted(self, multipliers: Floats) -> tuple[Simulator, Floats]:

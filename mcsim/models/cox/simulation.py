@@ -74,7 +74,9 @@ class CoxSimulator(PathByPath):
         """A counterparty's default is replayed past the end of the pool, where the tallies stop."""
         is_size = np.tile(np.equal(CHANNELS, JUMP_SIZES), self._sources.bands.max() + 1)
         what = "the intensity, its jumps and any default of the whole pool"
-        return RateTilt(what, self._tilted, is_size) if self._exposure == NO_COUNTERPARTY else None
+        return (
+            RateTilt(what, self._tilted, is_size, rivals=True) if self._exposure == NO_COUNTERPARTY else None
+        )
 
     def _tilted(self, multipliers: Floats) -> tuple[Simulator, Floats]:
         other = copy.copy(self)

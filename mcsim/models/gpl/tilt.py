@@ -60,7 +60,7 @@ def cluster_tilt(
         return build(new, tally._replace(bunches=others[: len(bunches)])), np.append(by_kind, others)
 
     is_size = [False] * (kinds + len(tally.probabilities)) + [True] * len(bunches)
-    return RateTilt("the rate of each cluster", tilted, is_size)
+    return RateTilt("the rate of each cluster", tilted, np.array(is_size), rivals=True)
 
 
 def _sheet(tally: Tally, size: int, workspace: Workspace) -> Floats:

@@ -25,7 +25,7 @@ from mcsim.payoffs.paths.valuers import EXACT, VARIANTS, Valuer, by_regression, 
 from mcsim.payoffs.paths.weights import SwapPayoff, cut_short, weights_of
 from mcsim.payoffs.setting import Setting
 from mcsim.payoffs.terms import ANNUITY, INDEX, PROTECTION, Strikes, TrancheTerms, clean
-from mcsim.payoffs.unwind import ADJUSTMENT, GAP, TRIGGERED, Barrier, LssTerms
+from mcsim.payoffs.unwind import ADJUSTMENT, BY_CAUSE, GAP, TRIGGERED, Barrier, LssTerms
 
 _DATES_A_PATH = 3
 """That a rehearsal path is seen on. More would say little that these do not."""
@@ -45,7 +45,8 @@ class LssPayoff(SwapPayoff):
         self._paid_today = float(strikes.share(np.array(setting.holdings.loss - strikes.attach)))
         self._trade = trade_of(terms)
         self._try(self._search.trial)
-        self.focus = (PROTECTION, TRIGGERED) if terms.fully_funded else (PROTECTION, GAP)
+        self.focus = (PROTECTION, TRIGGERED, GAP)[: 2 if terms.fully_funded else 3]
+        self.stray = tuple(range(BY_CAUSE, terms.first_trial))
         if self._space and not (terms.fully_funded or terms.delay or exposed):
             self.last_loss = float(terms.barrier.levels.max()) + 2 * TIE
 
