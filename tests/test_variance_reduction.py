@@ -30,6 +30,7 @@ from tests.support import (
     STIFF,
     Z_LIMIT,
     assert_agrees,
+    clusters,
     example,
     lss,
     refusal,
@@ -72,6 +73,30 @@ def test_a_rare_tranche_gets_a_far_smaller_error_and_the_same_price(name):
     assert 0 < 3 * tilted["tranche"]["pv"].stderr < plain["tranche"]["pv"].stderr
     assert tilted.sampling.effective_sample_size < 100_000 == plain.sampling.effective_sample_size
     assert tilted.sampling.importance_sampling and not tilted.sampling.control_variates
+
+
+RARE_SCENARIO = mcsim.ScenarioIntensity(knots=[5], probabilities=[0.9999, 0.0001], cumulated=[[[5]], [[100]]])
+
+
+@pytest.mark.parametrize(
+    ("model", "trade"),
+    [
+        (clusters([1, 16, 125], [5], [[2.4], [0.03], [1e-5]]), tranche(0.22)),
+        (mcsim.GeneralizedPoisson(amplitudes=[1], intensity=RARE_SCENARIO), tranche(0.09)),
+        (
+            cir(1, 1, 1, 0.5, jump_rate=0.05, jump_shape=2, jump_scale=4, wipeout_rate=1e-4),
+            tranche(0.22, 0.3),
+        ),
+    ],
+    ids=["a far rarer cluster", "a rare scenario", "a rare wipeout"],
+)
+def test_a_second_way_to_a_large_loss_is_not_missed(model, trade):
+    scenario = scenario_of(model, [trade], paths=30_000)
+    exact = mcsim.price(scenario, method="analytic")["tranche"]["protection"].value
+    for seed in range(4):
+        figure = mcsim.price(scenario, seed=seed)["tranche"]["protection"]
+        assert_agrees(figure, exact)
+        assert figure.stderr < 0.1 * exact
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if not name.endswith("direct")])

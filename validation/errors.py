@@ -20,6 +20,12 @@ def _senior(attach: float, detach: float = 1) -> mcsim.Tranche:
     return mcsim.Tranche(attach=attach, detach=detach, maturity=5)
 
 
+# A senior loss comes from three middling clusters, or from one far rarer that takes the pool.
+_TWO_ROUTES = mcsim.GeneralizedPoisson(
+    amplitudes=(1, 16, 125),
+    intensity=mcsim.DeterministicIntensity(knots=(5,), cumulated=((2.4,), (0.03,), (1e-5,))),
+)
+_CASES = CASES | {"clusters with two routes": CASES["clusters-2006"].replace(model=_TWO_ROUTES)}
 _LSS = mcsim.LeveragedSuperSenior(
     attach=0.22, detach=1, maturity=5, coupon=0.0066, leverage=10, loss_trigger=0.06
 )
@@ -31,6 +37,7 @@ _RUNS: list[tuple[str, Any, str, str, float]] = [
     ("contagion-2006", _senior(0.12, 0.22), "par_spread", "auto", 0.003),
     ("contagion-2008", _LSS, "gap_risk", "auto", 0.004),
     ("contagion-2008", _PAYER, "pv", "auto", 0.002),
+    ("clusters with two routes", _senior(0.22), "par_spread", "auto", 0.004),
     ("jump-cir", _senior(0.4), "par_spread", "auto", 0.01),
     ("gaussian-copula", _senior(0.3), "par_spread", "auto", 0.004),
     ("gamma-ou", _senior(0.22), "par_spread", "auto", 0.016),
@@ -47,7 +54,7 @@ def _misses(scenario: mcsim.Scenario, measure: str, seeds: range, **options: Any
 def coverage(tier: Tier, runs: int = len(_RUNS)) -> Iterator[Finding]:
     for case, trade, measure, reduction, target in _RUNS[:runs]:
         seeds = (150 if case == "gamma-ou" else 500) if tier.full else 150
-        scenario = CASES[case].replace(trades=[trade])
+        scenario = _CASES[case].replace(trades=[trade])
         scenario = (
             scenario.replace(model=scenario.model.replace(sampler=None)) if case == "gamma-ou" else scenario
         )
@@ -67,7 +74,7 @@ def findings(tier: Tier) -> Iterator[Finding]:
     yield from coverage(tier, len(_RUNS) if tier.full else 2)
     seeds, sizes = (200, [25_000, 100_000, 400_000]) if tier.full else (60, [2_000, 16_000, 128_000])
     for case, trade, measure, reduction, _ in _RUNS[: 3 if tier.full else 1]:
-        scenario, logs = CASES[case].replace(trades=[trade]), np.log(sizes)
+        scenario, logs = _CASES[case].replace(trades=[trade]), np.log(sizes)
         runs = (
             _misses(
                 scenario,

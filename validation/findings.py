@@ -33,6 +33,7 @@ class Finding:
     stderr: float = 0.0
     at_most: bool = False  # the reference is a ceiling
     reproduces: bool = True  # if not, the tolerance only pins a known gap
+    decisive: bool = True  # if not, the tolerance is so wide that a pass shows little
 
     @property
     def difference(self) -> float:
@@ -47,6 +48,11 @@ class Finding:
         return (
             self.difference if self.at_most else abs(self.difference)
         ) <= self.tolerance + limit * self.stderr
+
+    def verdict(self, limit: float) -> str:
+        if not self.passes(limit):
+            return "FAILED"
+        return "does not reproduce" if not self.reproduces else "ok" if self.decisive else "cannot tell"
 
     def detectable(self, limit: float) -> float:
         return self.tolerance + (limit + _POWER) * self.stderr

@@ -104,7 +104,9 @@ def of_model(name: str, tier: Tier) -> Iterator[Finding]:
     scenario = scenario.replace(trades=_trades(scenario))
     exact, paths = _exact(scenario), tier.paths(400_000 if name.endswith("-ou") else 2_000_000)
     runs = {"none": mcsim.price(scenario, paths=paths, variance_reduction="none")}
-    runs["auto"] = mcsim.price(scenario, [t for t in scenario.trades if t.id in exact], paths=paths)
+    runs["auto"] = mcsim.price(
+        scenario, [t for t in scenario.trades if tier.full or t.id in exact], paths=paths
+    )
     for reduction, result in runs.items():
         for trade, figures in exact.items():
             for measure in (each for each in _MEASURES if each in figures):
@@ -116,7 +118,7 @@ def of_model(name: str, tier: Tier) -> Iterator[Finding]:
                     result[trade][measure],
                     1e-6 * abs(value),
                 )
-    yield from _identities(name, runs["none"], exact)
+        yield from _identities(f"{name}, {reduction},", result, exact)
 
 
 def findings(tier: Tier) -> Iterator[Finding]:

@@ -1,6 +1,7 @@
 """The pack's summary as Markdown, and all of it as one HTML file."""
 
 import statistics
+from collections import Counter
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -13,7 +14,8 @@ _HEADINGS = (
     "Group",
     "Figures",
     "Failed",
-    "Known gaps",
+    "Do not reproduce",
+    "Cannot tell",
     "Worst difference with no noise",
     "Worst z",
     "Median bias that would be caught",
@@ -23,9 +25,11 @@ _HEADINGS = (
 def _summary_row(name: str, findings: list[Finding], limit: float) -> list[str]:
     """Differences are relative, but for errors in bid-asks and for references of zero."""
     in_bid_asks, noisy = name.startswith("Brigo"), [each for each in findings if each.stderr]
-    exact = [each for each in findings if not (each.stderr or each.at_most) and each.reproduces]
+    exact = [
+        each for each in findings if not (each.stderr or each.at_most) and each.reproduces and each.decisive
+    ]
     if in_bid_asks:
-        worst = f"{max(abs(each.difference) for each in exact):.2g} bid-asks"
+        worst = f"{max(abs(each.difference) for each in exact):.2g} bid-asks" if exact else ""
     else:
         sizes = [
             abs(each.difference / each.reference)
@@ -34,7 +38,7 @@ def _summary_row(name: str, findings: list[Finding], limit: float) -> list[str]:
         ]
         worst = f"{100 * max(sizes):.2g}%" if sizes else ""
     biases = [each.detectable(limit) / abs(each.reference) for each in noisy if each.reference]
-    failed = sum(not each.passes(limit) for each in findings)
+    verdicts = Counter(each.verdict(limit) for each in findings)
     z, bias = (
         (f"{max(each.z for each in noisy):.1f}", f"{100 * statistics.median(biases):.2g}%")
         if noisy
@@ -43,8 +47,8 @@ def _summary_row(name: str, findings: list[Finding], limit: float) -> list[str]:
     return [
         name,
         str(len(findings)),
-        str(failed),
-        str(sum(not each.reproduces for each in findings) or ""),
+        str(verdicts["FAILED"]),
+        *(str(verdicts[each] or "") for each in ("does not reproduce", "cannot tell")),
         worst,
         z,
         bias,

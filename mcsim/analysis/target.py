@@ -78,8 +78,13 @@ class Target:
             if paths == self._cap
             else f"it is out of reach of the cap of {self._cap:,} paths"
         )
+        remedy = (
+            "check that a loss can reach that trade"
+            if figure.warning == UNREACHED
+            else "raise paths, or ease the target or its measures"
+        )
         return (
             "the target error was not reached, "
             f"as {why}: {state}{f', and {others} more fall short' * (others > 0)}; "
-            "raise paths, or ease the target or its measures"
+            f"{remedy}"
         )

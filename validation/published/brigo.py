@@ -17,6 +17,7 @@ _REASON = (
     "plus one day's accrual and protection"
 )
 _NO_CURVE = "; and the effect of 25 bp on rates, as they print no curve for that day"
+_WIDE = ". Where that passes one bid-ask, the check cannot tell"
 
 # By maturity: the index, and then the tranches in the order of their quotes.
 _ERRORS = {
@@ -139,7 +140,7 @@ def findings(tier: Tier) -> Iterator[Finding]:
         assert scenario.calibration
         errors, group = (
             _errors(scenario),
-            Group(f"Brigo et al., Table {number}", _REASON + _NO_CURVE * (number == 9)),
+            Group(f"Brigo et al., Table {number}", _REASON + _NO_CURVE * (number == 9) + _WIDE),
         )
         rows = (
             scenario.calibration.quotes,
@@ -148,7 +149,8 @@ def findings(tier: Tier) -> Iterator[Finding]:
             _doubt(scenario, errors, number != 9),
         )
         for quote, printed, error, tolerance in zip(*rows, strict=True):
-            finding, (gap, labels) = Finding(group, quote._label, printed, error, tolerance), _GAPS[number]
+            finding = Finding(group, quote._label, printed, error, tolerance, decisive=tolerance <= 1)
+            gap, labels = _GAPS[number]
             yield known_gap(finding, gap) if quote._label[:-6] in labels else finding
         refit = mcsim.calibrate(scenario, fixed=["amplitudes"]).squared_error
         printed = np.abs(_ERRORS[number])

@@ -7,7 +7,10 @@ from typing import Any
 import mcsim
 from validation.findings import Finding, Group, Printed, Tier, by_both_methods
 
-_REASON = "1.1 bp or 2.4%: they print whole basis points, and leave the timing of payments open"
+_REASON = (
+    "1.1 bp or 2.4%, as in QuantLib's tests of the same tables. It is a convention and not a derived bound: "
+    "they print whole basis points, and leave the timing of payments open"
+)
 _TRANCHES = {0.1: [2279, 450, 89, 1], 0.3: [1487, 472, 203, 7]}
 _BASKETS = {
     0.0: [603, 98, 12, 1, 0, 0, 0, 0, 0, 0],
