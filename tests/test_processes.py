@@ -95,7 +95,7 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     import pty
 
     terminal, stderr = pty.openpty()
-    command = [sys.executable, "-m", "mcsim", "price", DEMO, "--paths", "1e12", "--json"]
+    command = [sys.executable, "-m", "mcsim", "price", DEMO, "--paths", "1e10", "--json"]
     with subprocess.Popen(
         command,
         stdout=subprocess.PIPE,
@@ -109,7 +109,7 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
                 drawn += os.read(terminal, 4096) if select.select([terminal], [], [], 1)[0] else b""
             assert b"Simulating" in drawn
             process.send_signal(signal.SIGINT)
-            assert process.wait(timeout=60) == 130  # the run itself would take a day
+            assert process.wait(timeout=60) == 130  # the run itself would take many minutes
             assert process.stdout.read() == b""
         finally:
             process.kill()
