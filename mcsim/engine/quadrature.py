@@ -27,7 +27,8 @@ _VALUES_AT_ONCE = 2**21
 @cache
 def _lobatto(points: int) -> tuple[Floats, Floats]:
     """Nodes on [0, 1], and the rows that give an interpolant's mean and its last two Legendre terms."""
-    nodes = np.concatenate([[-1.0], legendre.Legendre.basis(points - 1).deriv().roots(), [1.0]])
+    inner = np.real(legendre.Legendre.basis(points - 1).deriv().roots())  # complex in type from NumPy 2.5 on
+    nodes = np.concatenate([[-1.0], inner, [1.0]])
     return (nodes + 1) / 2, np.linalg.inv(legendre.legvander(nodes, points - 1))[[0, -2, -1]]
 
 
