@@ -131,7 +131,7 @@ def _sample_paths(scenario: Scenario) -> Figure:
             lw=1.4,
             label=f" {plain(trade.id, 16)}: {what}",
         )
-        levels.append(barrier.max())
+        levels.append(float(barrier.max()))
     strikes = sorted(
         {trade.attach for trade in scenario.trades if isinstance(trade, Tranched) and trade.attach}
     )[:8]

@@ -70,7 +70,7 @@ def _with_hazards(targets: Targets) -> tuple[Pool, list[Parameter]]:
     hazards = Hazards(
         np.array([targets.schedules[quote].maturity for quote in quotes[:-1]]), np.zeros((1, len(quotes)))
     )
-    sizes = [holdings.weights @ holdings.severities, holdings.weights.sum()]
+    sizes = np.array([holdings.weights @ holdings.severities, holdings.weights.sum()])
 
     def excess(stretch: int, quote: int, rate: Floats) -> Floats:
         hazards.rates[0, stretch] = rate[0]

@@ -23,7 +23,8 @@ def unwind_states(terms: LssTerms, space: StateSpace) -> range | None:
         return None
     barriers = np.searchsorted(space.loss, terms.barrier.levels)
     reach = max(chain.largest_move for chain in space.chains if isinstance(chain, CountChain))
-    return range(min(barriers.min(), len(space.loss) - 1), min(barriers.max() + reach, len(space.loss)))
+    states = len(space.loss)
+    return range(min(int(barriers.min()), states - 1), min(int(barriers.max()) + reach, states))
 
 
 def lss_legs(terms: LssTerms, setting: Setting) -> Floats:
