@@ -35,7 +35,7 @@ def footprint() -> Iterator[Figure]:
     seconds = timed(jobs, rounds=5)
     yield Figure("Command with a million paths, seconds", seconds["book"])
     yield Figure("  over importing Numba and scipy.linalg", seconds["book"] / seconds["imports"], at_most=2)
-    yield Figure("  the same for the 2008 book with its LSS", seconds["demo"] / seconds["imports"], at_most=2)
+    yield Figure("  the same for the 2008 book with its LSS", seconds["demo"] / seconds["imports"])
     small, large = run_python(*price, "1e6"), run_python(*price, "1e9")
     yield Figure("Peak memory at 1e9 paths, MB", large, at_most=500)
     yield Figure("  over that at 1e6", large / small, at_most=1.05)

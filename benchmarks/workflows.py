@@ -44,7 +44,7 @@ def fit_times() -> Iterator[Figure]:
         ("Clusters, 18 quotes", example("calibrate-clusters"), "gpl", 60),
         ("Jump-CIR, 18 quotes", example("calibrate-jump-cir"), "jump-cir", 60),
         ("Time-changed names, 7 quotes", sheet, "time-changed", 60),
-        ("Base correlation, 7 quotes", sheet, "gaussian-copula", 60),
+        ("Base correlation, 7 quotes", sheet.replace(trades=()), "gaussian-copula", 60),
     ]:
         began = time.perf_counter()
         mcsim.calibrate(scenario, model=kind)

@@ -1,6 +1,7 @@
 """Choosing a tilt by cross-entropy, and how many paths to draw from it, on pilots that are then dropped."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class _Pilot(NamedTuple):
         return len(self.paths.time) / len(self.paths.number)
 
 
-Draw = Callable[[Tilt], _Pilot]
+Draw = Callable[..., _Pilot]
 
 
 def learned(
@@ -60,10 +61,10 @@ def learned(
     legs = sum(len(payoff.focus) * len(payoff.quiet) for payoff in payoffs)
     size, drawn = int(np.clip(2**22 // max(legs, simulator.max_events), 512, _PILOT_PATHS)), 0
 
-    def draw(tilt: Tilt) -> _Pilot:
+    def draw(tilt: Tilt, paths: int = size) -> _Pilot:
         nonlocal drawn
-        laws.simulators[1:], drawn = [tilt.simulator], drawn + size
-        return _pilot(simulator, payoffs, TILTED + PILOT + drawn, size)
+        laws.simulators[1:], drawn = [tilt.simulator], drawn + paths
+        return _pilot(simulator, payoffs, TILTED + PILOT + drawn - paths + size, paths)
 
     plain = draw(start)
     if not (rare := _effective(plain.legs) < size / _RARE).any():
@@ -93,10 +94,11 @@ def _routes(start: Tilt, plain: _Pilot, rare: NDArray[np.bool_], draw: Draw) -> 
     yield tilt, (pilot := draw(tilt))
     chances = ((pilot.legs[rare] > 0) / pilot.ratios(tilt)).mean(axis=1)
     least = _NEGLIGIBLE_ROUTE * chances[chances > 0].min(initial=1.0)
+    scout = partial(draw, paths=max(len(pilot.paths.number) // 2, 512))  # most detours find nothing of use
     for _ in range(_MOST_DETOURS * chances.any()):
         if (detour := tilt.detour(pilot.tallies)) is None:
             return
-        tilt = _fitted(detour, draw(detour), rare, draw, least)
+        tilt = _fitted(detour, scout(detour), rare, scout, least)
         if not (pilot := draw(tilt)).legs[rare].any():
             return
         yield tilt, pilot

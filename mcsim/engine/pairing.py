@@ -14,8 +14,8 @@ from mcsim.engine.payoff import Changes, Payoff, empty_changes
 from mcsim.engine.workspace import Workspace
 from mcsim.inputs.arrays import Floats, Ints
 
-_MOST_VALUES = 2**23
-"""Of the base's, that a thread keeps."""
+_MOST_VALUES = 2**24
+"""Of the base's, that a thread keeps. Fewer would leave a large book with batches too short to pay."""
 
 
 class Ended(Payoff):
