@@ -34,6 +34,9 @@ def cluster_costs() -> Iterator[Figure]:
             busy, began = time.process_time(), time.perf_counter()
             run(client, paths)
             busy, seconds = time.process_time() - busy, time.perf_counter() - began
+        idle = time.process_time()
+        time.sleep(seconds)  # heartbeats and monitoring go on with no task
+        busy -= time.process_time() - idle
     a_path = timed({"local": pricing(book, paths // 20)}, rounds=3)["local"] / (paths // 20)
     a_task, work = busy / len(sizes), a_path * max(sizes)
     yield Figure("Two Dask workers, times faster than one thread", a_path * paths / seconds)
