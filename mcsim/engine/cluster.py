@@ -27,7 +27,7 @@ _NO_WORKER_SECONDS = 10, 120
 
 _TASKS_A_THREAD = 3
 _MOST_BLOCKS_A_TASK = 16
-"""A block can take under 20 ms, and a scheduler about 1 ms for each task."""
+"""A block can take 30 ms, and the client and scheduler about 5 ms for each task."""
 
 _worker = threading.local()
 
